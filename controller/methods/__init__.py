@@ -1,0 +1,44 @@
+"""Methods decide what to try next. They see bits and capabilities, and nothing else."""
+
+from __future__ import annotations
+
+import inspect
+from typing import Any
+
+from controller.methods.base import Method
+from drivers.errors import InputError, suggest
+from drivers.interfaces import Capabilities
+from drivers.plugins import load_class
+
+METHODS = {
+    "adaptive": "controller.methods.adaptive:Adaptive",
+    "ce": "controller.methods.ce:ChannelEstimation",
+    "dbf": "controller.methods.dbf:DistributedBeamforming",
+    "beam-training": "controller.methods.beam_training:BeamTraining",
+    "random": "controller.methods.random_setting:RandomSetting",
+    "greedy": "controller.methods.greedy:Greedy",
+    "vote": "controller.methods.vote:Vote",
+}
+DEFAULT_METHOD = "adaptive"
+
+
+def create_method(
+    name: str,
+    capabilities: Capabilities,
+    seed: int = 0,
+    budget: int | None = None,
+    **options: Any,
+) -> Method:
+    """Make the method called `name`, which may also be `my_module:MyMethod`.
+
+    Raises ValueError for a wrong option, or if the method cannot work with these capabilities.
+    """
+    if name not in METHODS and ":" not in name:
+        raise InputError(f"unknown method '{name}'; {suggest(name, METHODS)}")
+    method_class = load_class(METHODS.get(name, name), Method)  # type: ignore[type-abstract]
+    parameters = inspect.signature(method_class).parameters
+    if not any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
+        known = parameters.keys() - {"capabilities", "seed", "budget"}
+        for option in sorted(options.keys() - known):
+            raise InputError(f"method '{name}' has no option '{option}'; {suggest(option, known)}")
+    return method_class(capabilities, seed=seed, budget=budget, **options)

@@ -1,0 +1,1 @@
+"""Linear algebra for the methods: no I/O, no clock."""

@@ -1,0 +1,40 @@
+"""What can go wrong, sorted by who can mend it."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A file, key, argument or installation is wrong. The message says where, and the fix."""
+
+
+class DeviceError(Exception):
+    """A device failed, and its driver has run out of retries."""
+
+    def __init__(self, device: str, problem: str, command: str | None = None) -> None:
+        super().__init__(device, problem, command)
+        self.device = device
+        self.problem = problem
+        self.command = command
+
+    def __str__(self) -> str:
+        during = f" (command: {self.command})" if self.command else ""
+        return f"{self.device}: {self.problem}{during}"
+
+
+class DoubtfulInterval(DeviceError):
+    """The device is usable, but this interval's bit or the receiver's reference is not.
+
+    The loop answers by sending every setting again, putting the reference probe back on air
+    and redoing the comparison.
+    """
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The fix for a misspelt name: the nearest choice, or else all of them."""
+    known = sorted(choices)
+    if close := difflib.get_close_matches(word.lower(), known, n=1, cutoff=0.7):
+        return f"did you mean '{close[0]}'?"
+    return f"choose from: {', '.join(known)}" if known else "remove it"

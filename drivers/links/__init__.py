@@ -1,0 +1,1 @@
+"""Transports: deadlines, resynchronisation and retries."""

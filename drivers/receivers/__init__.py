@@ -1,0 +1,1 @@
+"""Receiver drivers, one file a device."""

@@ -1,0 +1,1 @@
+"""Surface drivers, one file a device."""

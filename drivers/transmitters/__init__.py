@@ -1,0 +1,1 @@
+"""Transmitter drivers, one file a device."""
