@@ -208,5 +208,5 @@ class Receiver(Device):
         The energy then becomes the reference: always, or with `hold_peak` only if it rose.
         """
 
-    def reset(self) -> None:  # noqa: B027
+    def reset(self) -> None:
         """Set the reference back to 0, if the equipment can."""

@@ -42,7 +42,8 @@ def best_reflection(
     else:
         cells = groups * (1 if states is None else len(states))
         starts = int(np.clip(_SEARCH_CELLS // cells, 16, 64 if states is None else 2048))
-        beams = np.random.default_rng(0).standard_normal((starts, antennas, 2)) @ [1, 1j]
+        draws = np.random.default_rng(0).standard_normal((starts, 2 * antennas))
+        beams = draws.view(np.complex128)
         patterns = aligned(beams @ channel.T, states)
         for _ in range(200):
             beams = (patterns @ channel + direct).conj()
