@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import ClassVar, Self
@@ -153,6 +153,11 @@ class Transmitter(Device):
     """None: as many as antennas."""
     keeps_phase: bool = True
     """False if opening retunes the chains to new phase offsets, which voids a saved setting."""
+
+    @classmethod
+    def usual_antennas(cls, table: Mapping[str, object]) -> int:
+        """How many antennas to use when the bench file's table does not say."""
+        return 1
 
     @abstractmethod
     def transmit(self, beams: ComplexArray) -> None:

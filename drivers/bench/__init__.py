@@ -1,0 +1,1 @@
+"""Bench files: reading, checking and opening what they describe."""

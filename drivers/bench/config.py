@@ -1,0 +1,234 @@
+"""A bench file, read and checked in full before any device is touched."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+import os
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from drivers.bench import schema
+from drivers.bench.grouping import Grouping
+from drivers.bench.registry import find_driver
+from drivers.bench.shipped import shipped_setups
+from drivers.bench.states import parse_states
+from drivers.bench.tables import TableReader, key_of
+from drivers.bench.text_files import read_toml
+from drivers.errors import InputError, suggest
+from drivers.interfaces import Device, Surface, Transmitter
+
+Tables = dict[str, Any]
+Changes = Mapping[str, Any]
+"""New values by dotted key, such as {"surface.groups": 16}. None removes a key."""
+
+_PAPER_ANTENNAS = 4
+_PAPER_SIZE = (8, 8)
+
+
+@dataclass(frozen=True)
+class DeviceConfig:
+    """A driver and the checked arguments of its constructor."""
+
+    role: str
+    driver: str
+    driver_class: type[Device]
+    arguments: dict[str, Any]
+
+
+class BenchConfig:
+    """All that a bench file says, in SI units."""
+
+    def __init__(self, tables: Tables, source: str, folder: Path) -> None:
+        self.tables = tables
+        self.source = source
+        self.folder = folder
+        self.reader = read = TableReader(source, folder)
+        with read.at("format"):
+            _check_format(tables.get("format", schema.FORMAT))
+        sections = (*schema.ROLES, "method", "simulation")
+        top = schema.BenchKeys(**read.arguments(schema.BenchKeys, tables, other_keys=sections))
+        self.description = top.description
+        self.frequency_hz = top.frequency_hz
+        self.interval_s = top.interval_s
+        self.settle_s = top.settle_s
+        self.static_path = top.static_path
+        self.retries = top.retries
+
+        classes = {role: self._driver_class(role) for role in schema.ROLES}
+        self._read_transmitter(classes["transmitter"])
+        self._read_surface(classes["surface"])
+        self.devices = {role: self._device(role, classes[role]) for role in schema.ROLES}
+
+        method = self._table("method", {})
+        self.method = self._common_keys(schema.MethodKeys, "method", method)
+        self.method_options = {k: v for k, v in method.items() if k not in _keys(schema.MethodKeys)}
+        self.simulation = read.build(
+            schema.SimulationKeys, tables.get("simulation", {}), "simulation"
+        )
+
+    def changed(self, changes: Changes) -> BenchConfig:
+        """This bench with some keys replaced, checked afresh."""
+        return BenchConfig(with_changes(self.tables, changes), self.source, self.folder)
+
+    def build(self, role: str) -> Device:
+        """Make one device's driver, without opening it."""
+        device = self.devices[role]
+        with self.reader.at(role):
+            return device.driver_class(**device.arguments)
+
+    def refuse_placeholders(self, *roles: str) -> None:
+        for role in roles:
+            for key, value in self.tables[role].items():
+                with self.reader.at(role, key):
+                    if schema.is_placeholder(value):
+                        raise InputError(
+                            f"{value!r} is a placeholder; put your device's address there "
+                            "(`bitbeam new` copies a shipped setup), or add --simulate"
+                        )
+
+    def to_json(self) -> dict[str, Any]:
+        """What another process needs for `from_json`."""
+        return {"tables": self.tables, "source": self.source, "folder": str(self.folder)}
+
+    @classmethod
+    def from_json(cls, message: Mapping[str, Any]) -> BenchConfig:
+        return cls(message["tables"], message["source"], Path(message["folder"]))
+
+    def _table(self, name: str, default: Tables | None = None) -> Tables:
+        table = self.tables.get(name, default)
+        with self.reader.at(name):
+            if not isinstance(table, dict):
+                raise InputError(f"missing or not a table; start it with a line [{name}]")
+        return table
+
+    def _driver_class(self, role: str) -> Any:
+        name = self._table(role).get("driver")
+        if ":" in str(name):
+            make_importable(self.folder)
+        with self.reader.at(role, "driver"):
+            return find_driver(role, name)
+
+    def _common_keys(self, keys: type[Any], name: str, table: Tables) -> Any:
+        # A misspelt key is left for the driver's signature, so hint at it before "missing".
+        known = _keys(keys)
+        for key in table:
+            if key not in known and key.lower() in known:
+                with self.reader.at(name, key):
+                    raise InputError(f"unknown key; {suggest(key, known)}")
+        return self.reader.build(keys, {k: v for k, v in table.items() if k in known}, name)
+
+    def _read_transmitter(self, driver: type[Transmitter]) -> None:
+        table = self._table("transmitter")
+        if "power" not in table:  # a misspelt key says more than a missing one
+            self._device("transmitter", driver, facts=dict.fromkeys(_FACTS))
+        keys = self._common_keys(schema.TransmitterKeys, "transmitter", table)
+        usual = _PAPER_ANTENNAS if table["driver"] == "sim" else driver.usual_antennas(table)
+        self.antennas: int = keys.antennas or usual
+        self.power_w: float = keys.power_w
+
+    def _read_surface(self, driver: type[Surface]) -> None:
+        table = self._table("surface")
+        keys = self._common_keys(schema.SurfaceKeys, "surface", table)
+        with self.reader.at("surface", "rows"):
+            rows, columns = _surface_size(keys, driver, table["driver"] == "sim")
+        with self.reader.at("surface", "groups"):
+            self.grouping = Grouping.create(rows, columns, keys.groups)
+        if keys.states is None:
+            with self.reader.at("frequency"):
+                self.states = driver.states_at(self.frequency_hz)
+        else:
+            with self.reader.at("surface", "states"):
+                self.states = parse_states(keys.states)
+        self.off_state: bool = keys.off_state
+
+    def _device(self, role: str, driver: type[Device], facts: Tables | None = None) -> DeviceConfig:
+        common = {"transmitter": schema.TransmitterKeys, "surface": schema.SurfaceKeys}.get(role)
+        table = self.tables[role]
+        arguments = self.reader.arguments(
+            driver,
+            table,
+            role,
+            given=facts or {name: getattr(self, name) for name in _FACTS},
+            other_keys=("driver", *(_keys(common) if common else ())),
+        )
+        return DeviceConfig(role, table["driver"], driver, arguments)
+
+
+# A driver's constructor is handed whichever of these it names.
+_FACTS = ("frequency_hz", "interval_s", "antennas", "power_w", "grouping", "states", "off_state")
+
+
+def _keys(keys: type[Any]) -> list[str]:
+    return [key_of(field.name)[0] for field in dataclasses.fields(keys)]
+
+
+def _check_format(version: object) -> None:
+    if type(version) is not int or version < 1:
+        raise InputError(f"{version!r} is not a format number; write format = {schema.FORMAT}")
+    if version > schema.FORMAT:
+        raise InputError(
+            f"format {version} is newer than this bitbeam reads ({schema.FORMAT}); upgrade bitbeam"
+        )
+
+
+def _surface_size(
+    keys: schema.SurfaceKeys, driver: type[Surface], simulated: bool
+) -> tuple[int, int]:
+    if driver.size is not None:
+        rows, columns = driver.size
+        if (keys.rows or rows, keys.columns or columns) != driver.size:
+            raise InputError(f"this board is {rows} x {columns}; remove rows and columns")
+        return driver.size
+    if keys.rows and keys.columns:
+        return keys.rows, keys.columns
+    if not keys.rows and not keys.columns:
+        if simulated:
+            return _PAPER_SIZE
+        if isinstance(keys.groups, int) and keys.groups > 0:
+            return 1, keys.groups
+    raise InputError("give both rows and columns, such as rows = 8 and columns = 8")
+
+
+def make_importable(folder: Path) -> None:
+    """Let `my_module:MyClass` be found in a folder, behind everything that is installed."""
+    for place in (str(folder), str(Path.cwd())):
+        if place not in sys.path:
+            sys.path.append(place)
+
+
+def with_changes(tables: Tables, changes: Changes) -> Tables:
+    changed = copy.deepcopy(tables)
+    for dotted, value in changes.items():
+        *parents, key = dotted.split(".")
+        table = changed
+        for parent in parents:
+            table = table.setdefault(parent, {})
+            if not isinstance(table, dict):
+                raise InputError(f"cannot set {dotted}: {parent} is not a table")
+        if value is None:
+            table.pop(key, None)
+        else:
+            table[key] = os.fspath(value) if isinstance(value, os.PathLike) else value
+    return changed
+
+
+def read_tables(bench: str | os.PathLike[str]) -> tuple[Tables, str, Path]:
+    """A bench's unchecked tables, its name for messages, and the folder of its relative paths."""
+    name, setups = os.fspath(bench), shipped_setups()
+    path = Path(name).expanduser()
+    if not os.path.isfile(path):  # noqa: PTH113 - Path.is_file raises on an overlong name
+        if name in setups:
+            return read_toml(setups[name]), name, Path.cwd()
+        if path.name == name and not path.suffix:
+            raise InputError(f"{name}: no such file or shipped setup; {suggest(name, setups)}")
+    return read_toml(path), name, path.absolute().parent
+
+
+def load_bench(bench: str | os.PathLike[str], changes: Changes | None = None) -> BenchConfig:
+    """Read and check a bench file, or the shipped setup of that name."""
+    tables, source, folder = read_tables(bench)
+    return BenchConfig(with_changes(tables, changes or {}), source, folder)

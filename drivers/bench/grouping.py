@@ -1,0 +1,85 @@
+"""Which elements of a surface share one coefficient."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers.bench.csv_files import read_element_map
+from drivers.errors import InputError
+from drivers.interfaces import ComplexArray, IntArray
+from drivers.limits import MAX_ELEMENTS
+
+Scalar = TypeVar("Scalar", bound=np.generic)
+_TILES = re.compile(r"(?:tiles?\W*(?:of)?)?\s*(\d{1,6})\s*[x×]\s*(\d{1,6})\s*(?:tiles?)?")
+
+
+@dataclass(frozen=True, eq=False)
+class Grouping:
+    """Elements are numbered row by row from the top left, seen from the front."""
+
+    rows: int
+    columns: int
+    labels: IntArray
+    """Each element's group, counted from 0."""
+
+    @classmethod
+    def create(cls, rows: int, columns: int, groups: int | str | Path = "elements") -> Grouping:
+        """From a count, "rows", "columns", "elements", tiles such as "2x4 tiles", or a CSV map."""
+        if rows * columns > MAX_ELEMENTS:
+            raise InputError(f"{rows} x {columns} elements are past the limit of {MAX_ELEMENTS}")
+        if isinstance(groups, Path):
+            labels = read_element_map(groups, rows, columns)
+        elif isinstance(groups, int):
+            labels = _consecutive(rows * columns, groups)
+        else:
+            labels = _named(rows, columns, groups.strip().lower())
+        return cls(rows, columns, np.unique(labels, return_inverse=True)[1])
+
+    @property
+    def elements(self) -> int:
+        return len(self.labels)
+
+    @cached_property
+    def groups(self) -> int:
+        return int(self.labels.max()) + 1
+
+    def expand(self, per_group: NDArray[Scalar]) -> NDArray[Scalar]:
+        """Give each element its group's value."""
+        return per_group[self.labels]
+
+    def combine(self, channel: ComplexArray) -> ComplexArray:
+        """Sum an (elements, antennas) channel into a (groups, antennas) one."""
+        grouped = np.zeros((self.groups, channel.shape[1]), dtype=np.complex128)
+        np.add.at(grouped, self.labels, channel)
+        return grouped
+
+
+def _consecutive(elements: int, count: int) -> IntArray:
+    if not 1 <= count <= elements:
+        raise InputError(f"{elements} elements cannot form {count} groups; use 1 to {elements}")
+    sizes = elements // count + (np.arange(count) < elements % count)
+    return np.repeat(np.arange(count), sizes)
+
+
+def _named(rows: int, columns: int, name: str) -> IntArray:
+    sizes = {"elements": (1, 1), "rows": (1, columns), "columns": (rows, 1)}
+    if tiles := _TILES.fullmatch(name):
+        height, width = int(tiles[1]), int(tiles[2])
+    elif name in sizes:
+        height, width = sizes[name]
+    else:
+        raise InputError(
+            f'\'{name}\' is not a grouping; write a count, "rows", "columns", "elements", '
+            'a tile size like "2x4 tiles", or the name of a .csv file'
+        )
+    if not (1 <= height <= rows and 1 <= width <= columns):
+        raise InputError(f"a {height}x{width} tile does not fit {rows} rows of {columns} elements")
+    row, column = np.divmod(np.arange(rows * columns), columns)
+    return np.asarray(row // height * columns + column // width)

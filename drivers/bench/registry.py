@@ -1,0 +1,46 @@
+"""From a driver's name in a bench file to its class."""
+
+from __future__ import annotations
+
+from importlib.metadata import entry_points
+
+from drivers.errors import InputError, suggest
+from drivers.interfaces import Device, Receiver, Surface, Transmitter
+from drivers.plugins import load_class
+
+ENTRY_POINT_GROUP = "bitbeam.drivers"
+BUILT_IN = {
+    "transmitter": {
+        "sim": "drivers.transmitters.sim:SimTransmitter",
+        "iio": "drivers.transmitters.iio:IioTransmitter",
+        "uhd": "drivers.transmitters.usrp:UsrpTransmitter",
+        "scpi-generator": "drivers.transmitters.scpi_generator:ScpiGenerator",
+    },
+    "surface": {
+        "sim": "drivers.surfaces.sim:SimSurface",
+        "opensource-ris": "drivers.surfaces.opensource_ris:OpenSourceRis",
+        "pin-register": "drivers.surfaces.pin_register:PinRegister",
+    },
+    "receiver": {
+        "sim": "drivers.receivers.sim:SimReceiver",
+        "serial-comparator": "drivers.receivers.serial_comparator:SerialComparator",
+        "scpi-meter": "drivers.receivers.scpi_meter:ScpiMeter",
+    },
+}
+_BASES: dict[str, type[Device]] = {
+    "transmitter": Transmitter,
+    "surface": Surface,
+    "receiver": Receiver,
+}
+
+
+def find_driver(role: str, name: object) -> type[Device]:
+    """A built-in driver, `my_module:MyClass`, or one that an installed package offers."""
+    paths = BUILT_IN[role]
+    if not isinstance(name, str):
+        raise InputError(f"missing or not text; {suggest('', paths)}")
+    if name not in paths and ":" not in name:
+        paths = {entry.name: entry.value for entry in entry_points(group=ENTRY_POINT_GROUP)} | paths
+        if name not in paths:
+            raise InputError(f"unknown driver '{name}'; {suggest(name, paths)}")
+    return load_class(paths.get(name, name), _BASES[role])

@@ -1,0 +1,130 @@
+"""The keys of a bench file, apart from each driver's own. docs/bench-files.md describes them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from drivers.limits import MAX_ANTENNAS, MAX_ELEMENTS
+
+FORMAT = 1
+ROLES = ("transmitter", "surface", "receiver")
+PLACEHOLDER = "FILL-IN"
+
+Positive = Annotated[float, Field(gt=0)]
+NotNegative = Annotated[float, Field(ge=0)]
+Fraction = Annotated[float, Field(ge=0, le=1)]
+Decibels = Annotated[float, Field(ge=-300, le=300)]
+Count = Annotated[int, Field(ge=1)]
+Seed = Annotated[int, Field(ge=0, lt=2**63)]
+Timeout = Annotated[float, Field(gt=0, le=600)]
+Retries = Annotated[int, Field(ge=0, le=100)]
+Side = Annotated[int, Field(ge=1, le=MAX_ELEMENTS)]
+Coordinate = Annotated[float, Field(ge=-1e6, le=1e6)]
+
+FaultKind = Literal[
+    "lost",
+    "late",
+    "doubled",
+    "split",
+    "corrupted",
+    "banner",
+    "chatter",
+    "reset",
+    "vanish",
+    "closed",
+    "scpi-error",
+    "overload",
+    "underflow",
+    "endless-chatter",
+]
+
+
+def is_placeholder(value: object) -> bool:
+    """Whether an address in a shipped bench file is still to be filled in."""
+    if isinstance(value, list):
+        return any(map(is_placeholder, value))
+    return isinstance(value, str) and value.startswith(PLACEHOLDER)
+
+
+@dataclass(frozen=True, kw_only=True)
+class BenchKeys:
+    format: int = FORMAT
+    description: str = ""
+    frequency_hz: Annotated[float, Field(ge=1e3, le=1e13)] = 2.4e9
+    interval_s: Annotated[float, Field(gt=0, le=60)] = 5e-3
+    settle_s: Annotated[float, Field(ge=0, le=60)] = 1e-3
+    static_path: bool = True
+    retries: Retries = 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class TransmitterKeys:
+    antennas: Annotated[int, Field(ge=1, le=MAX_ANTENNAS)] | None = None
+    power_w: Annotated[float, Field(ge=1e-15, le=1e4)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SurfaceKeys:
+    rows: Side | None = None
+    columns: Side | None = None
+    groups: int | str | Path = "elements"
+    states: str | Path | list[Any] | None = None
+    off_state: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class MethodKeys:
+    name: str | None = None
+    seed: Seed = 0
+    budget: Count | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulationKeys:
+    """The simulated world. The defaults are the paper's."""
+
+    seed: Seed = 1
+    channel_file: Path | None = None
+    direct_file: Path | None = None
+
+    transmitter_position_m: tuple[Coordinate, Coordinate] = (0.0, 0.0)
+    surface_position_m: tuple[Coordinate, Coordinate] = (5.0, 2.0)
+    receiver_position_m: tuple[Coordinate, Coordinate] = (5.0, 0.0)
+    reference_gain_db: Decibels = -30.0
+    path_loss_exponent: Annotated[float, Field(ge=0, le=10)] = 2.2
+    direct_loss_db: Decibels | None = None
+    rician_factor: NotNegative = 0.0
+    correlation: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    dead_elements: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    chain_gain_spread_db: Annotated[float, Field(ge=0, le=60)] = 0.0
+    chain_phase_spread_deg: Annotated[float, Field(ge=0, le=180)] = 0.0
+
+    drift_correlation: Annotated[float, Field(gt=0, le=1)] = 1.0
+    drift_intervals: Count = 500
+    moves_at: tuple[Count, ...] = ()
+
+    efficiency: Annotated[float, Field(gt=0, le=1)] = 0.5
+    saturation_w: Positive | None = None
+    reading_noise: Fraction = 0.0
+    noise_floor_w: NotNegative = 0.0
+    adc_step_w: NotNegative = 0.0
+    flipped_bits: Fraction = 0.0
+
+    fault_rate: Fraction = 0.0
+    fault_kinds: tuple[FaultKind, ...] | None = None
+    realtime: bool = False
+    control: str | None = None
+
+    # How the equipment really is, where it differs from the bench's own tables.
+    transmitter: dict[str, Any] = field(default_factory=dict)
+    surface: dict[str, Any] = field(default_factory=dict)
+    receiver: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        places = {self.transmitter_position_m, self.surface_position_m, self.receiver_position_m}
+        if len(places) < 3:
+            raise ValueError("two devices share one position; move them apart")

@@ -1,0 +1,171 @@
+"""Turns a TOML table into the keyword arguments of a class, checked against its signature.
+
+A parameter's name gives its key: `settle_s` is typed as `settle = "1 ms"`. Its annotation is
+enforced by pydantic, a `Path` is found relative to the file, and a dataclass is a nested table.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import inspect
+import re
+import typing
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import ConfigDict, TypeAdapter, ValidationError
+
+from drivers.bench.text_files import BACKSLASH_FIX
+from drivers.bench.units import KINDS, parse_quantity
+from drivers.errors import InputError, suggest
+
+T = TypeVar("T")
+Key = tuple[str, ...]
+_DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".npy", ".npz", ".mat")
+_CONFIG = ConfigDict(allow_inf_nan=False, arbitrary_types_allowed=True)
+
+
+class _LocatedError(InputError):
+    """Already names its file and key."""
+
+
+def names_data_file(value: object) -> bool:
+    return isinstance(value, str) and value.lower().endswith(_DATA_SUFFIXES)
+
+
+@dataclass
+class TableReader:
+    """Reads the tables of one file, and remembers which other files they name."""
+
+    source: str
+    folder: Path
+    files: dict[Key, Path] = field(default_factory=dict)
+
+    @contextmanager
+    def at(self, *key: str) -> Iterator[None]:
+        """Name this file and `key` in any ValueError raised inside."""
+        try:
+            yield
+        except _LocatedError:
+            raise
+        except ValueError as error:
+            raise _LocatedError(f"{self.source}: {'.'.join(key)}: {error}") from None
+
+    def build(self, target: type[T], table: object, *key: str) -> T:
+        """Make `target` from a table."""
+        arguments = self.arguments(target, table, *key)
+        with self.at(*key):
+            return target(**arguments)
+
+    def arguments(
+        self,
+        target: type[Any],
+        table: object,
+        *key: str,
+        given: Mapping[str, Any] | None = None,
+        other_keys: tuple[str, ...] = (),
+    ) -> dict[str, Any]:
+        """All arguments for `target`, defaults included.
+
+        Parameters named in `given` are filled from there. `other_keys` are read by the caller.
+        """
+        given = given or {}
+        with self.at(*key):
+            if not isinstance(table, dict):
+                raise InputError(f"must be a table; start it with a line [{'.'.join(key)}]")
+        parameters, takes_any = _parameters(target)
+        arguments = {name: given[name] for name in parameters if name in given}
+        by_key = {key_of(name)[0]: p for name, p in parameters.items() if name not in given}
+        for name in [name for name in table if name not in by_key and name not in other_keys]:
+            with self.at(*key, name):
+                if not takes_any:
+                    raise InputError(f"unknown key; {suggest(name, [*by_key, *other_keys])}")
+            arguments[name] = table[name]
+        for name, parameter in by_key.items():
+            with self.at(*key, name):
+                if name in table:
+                    arguments[parameter.name] = self._value(parameter, table[name], (*key, name))
+                elif parameter.default is parameter.empty:
+                    unit = key_of(parameter.name)[1]
+                    example = f'"{KINDS[unit].example}"' if unit else "..."
+                    raise InputError(f"missing; add a line {name} = {example}")
+                elif not dataclasses.is_dataclass(target):  # these fill in their own defaults
+                    arguments[parameter.name] = parameter.default
+        return arguments
+
+    def _value(self, parameter: inspect.Parameter, value: Any, key: Key) -> Any:
+        kinds = typing.get_args(parameter.annotation) or (parameter.annotation,)
+        for kind in kinds:
+            if isinstance(kind, type) and dataclasses.is_dataclass(kind):
+                return self.build(kind, value, *key)
+        only_path = set(kinds) <= {Path, type(None)}
+        if Path in kinds and isinstance(value, str) and (only_path or names_data_file(value)):
+            return self._file(value, key)
+        typed = value
+        if unit := key_of(parameter.name)[1]:
+            many = isinstance(value, list)
+            value = (
+                [parse_quantity(v, unit) for v in value] if many else parse_quantity(value, unit)
+            )
+        try:
+            checked = _adapter(parameter.annotation).validate_python(value)
+        except ValidationError as error:
+            messages = [e["msg"] for e in error.errors()]
+            wanted = dict.fromkeys(_in_plain_words(m, unit) for m in messages if "Path" not in m)
+            raise InputError(f"{_shown(typed)} will not do: {', or '.join(wanted)}") from None
+        if isinstance(value, bool) and not isinstance(checked, bool):
+            raise InputError(f"{_shown(typed)} will not do: it should be a number")
+        # pydantic may pick the Path of a union for a word such as "rows".
+        return value if isinstance(checked, Path) else checked
+
+    def _file(self, name: str, key: Key) -> Path:
+        if re.search(r"[\x00-\x1f]", name):
+            raise InputError(f"{name!r} holds a control character: {BACKSLASH_FIX}")
+        path = self.folder / Path(name.replace("\\", "/")).expanduser()
+        self.files[key] = path
+        return path
+
+
+def key_of(name: str) -> tuple[str, str | None]:
+    """A parameter's key in a file, and the suffix of its unit if it has one."""
+    stem, _, suffix = name.rpartition("_")
+    return (stem, suffix) if stem and suffix in KINDS else (name, None)
+
+
+def _parameters(target: type[Any]) -> tuple[dict[str, inspect.Parameter], bool]:
+    """The named parameters with their annotations resolved, and whether there is a `**`."""
+    signature = inspect.signature(target)
+    try:
+        annotated = target if dataclasses.is_dataclass(target) else target.__init__
+        hints = typing.get_type_hints(annotated, include_extras=True)
+    except (NameError, TypeError):  # a lab's class may import its types for checkers only
+        hints = {}
+    named = {
+        name: parameter.replace(annotation=hints.get(name, Any))
+        for name, parameter in signature.parameters.items()
+        if parameter.kind not in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL)
+    }
+    return named, any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
+
+
+@cache
+def _adapter(annotation: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(annotation, config=_CONFIG)
+
+
+def _in_plain_words(message: str, unit: str | None) -> str:
+    message = re.sub(r"^Input should", "it should", message).removeprefix("Value error, ")
+    message = message.replace("valid boolean", "true or false").replace("a true", "true")
+    message = re.sub(
+        r", (unable to|got a) .*", "", message.replace("valid integer", "whole number")
+    )
+    symbol = {"w": "W", "hz": "Hz", "v": "V", "db": "dB"}.get(unit or "", unit)
+    return f"{message} {symbol}" if unit and message[-1].isdigit() else message
+
+
+def _shown(value: object) -> str:
+    return str(value).lower() if isinstance(value, bool) else repr(value)[:80]

@@ -1,0 +1,40 @@
+"""The simulated energy receiver: a rectifier, an imperfect detector and a comparator."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from drivers.bench.schema import SimulationKeys
+
+
+class Harvester:
+    def __init__(self, keys: SimulationKeys) -> None:
+        self._keys = keys
+        self._rng = np.random.default_rng([keys.seed, 2])
+        self.reference_w = 0.0
+
+    def rectify(self, received_w: float) -> float:
+        """The DC power harvested from this much RF."""
+        linear_w, limit_w = self._keys.efficiency * received_w, self._keys.saturation_w
+        return linear_w if limit_w is None else -limit_w * math.expm1(-linear_w / limit_w)
+
+    def read(self, harvested_w: float) -> float:
+        """What the detector makes of a power. With a noise floor this can be negative."""
+        keys, reading_w = self._keys, harvested_w
+        if keys.reading_noise:
+            reading_w *= 1 + keys.reading_noise * self._rng.standard_normal()
+        if keys.noise_floor_w:
+            reading_w += keys.noise_floor_w * self._rng.standard_normal()
+        if keys.adc_step_w:
+            reading_w -= reading_w % keys.adc_step_w
+        return reading_w
+
+    def compare(self, reading_w: float, hold_peak: bool) -> bool:
+        """The bit as it arrives: a flip on the way back does not touch the reference."""
+        rose = reading_w >= self.reference_w
+        if rose or not hold_peak:
+            self.reference_w = reading_w
+        flips = self._keys.flipped_bits
+        return rose != (flips > 0 and self._rng.random() < flips)

@@ -1,0 +1,38 @@
+"""What the twin needs from a stand-in, and which stand-in serves which driver."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+from sim_devices.world import World
+
+STANDINS = {
+    "iio": "sim_devices.standins.iiod:IiodStandin",
+    "uhd": "sim_devices.standins.usrp:UsrpStandin",
+    "scpi-generator": "sim_devices.standins.scpi_generator:GeneratorStandin",
+    "opensource-ris": "sim_devices.standins.opensource_ris:OpenSourceRisStandin",
+    "pin-register": "sim_devices.standins.pin_register:PinRegisterStandin",
+    "serial-comparator": "sim_devices.standins.serial_comparator:ComparatorStandin",
+    "scpi-meter": "sim_devices.standins.scpi_meter:MeterStandin",
+}
+
+
+class Standin(ABC):
+    """Plays one device on loopback. It knows the world only through what it is really sent."""
+
+    role: ClassVar[str]
+
+    def __init__(self, world: World) -> None:
+        self.world = world
+        self.faults = world.faults[self.role]
+        self.arguments = world.config.devices[self.role].arguments
+        """The driver's arguments for the equipment as it really is."""
+
+    @abstractmethod
+    def start(self) -> dict[str, Any]:
+        """Begin serving, and return the keys of the device's table that lead to this stand-in."""
+
+    @abstractmethod
+    def stop(self) -> None:
+        """Stop serving, and free the ports."""

@@ -1,0 +1,92 @@
+"""The one simulated world that every simulated device and stand-in shares."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from drivers.bench.config import BenchConfig
+from drivers.bench.schema import ROLES
+from drivers.interfaces import ComplexArray
+from sim_devices.channel import Channel
+from sim_devices.faults import Faults
+from sim_devices.harvester import Harvester
+
+_POWER_LOG_LENGTH = 1 << 16
+
+
+class World:
+    """What is on air, what the elements are set to, and what the receiver gets from that."""
+
+    def __init__(self, config: BenchConfig) -> None:
+        keys = config.simulation
+        differences = {f"{r}.{k}": v for r in ROLES for k, v in getattr(keys, r).items()}
+        self.config = config.changed(differences) if differences else config
+        """The bench as it really is, which may differ from what its drivers are told."""
+        self.channel = Channel(self.config)
+        self.harvester = Harvester(keys)
+        self.faults = {role: Faults(keys, role) for role in ROLES}
+        self.intervals = 0
+        self.power_log: deque[float] = deque(maxlen=_POWER_LOG_LENGTH)
+        """The power harvested in the latest intervals."""
+        self.before_interval: list[Callable[[], None]] = []
+        """Lets a stand-in that sends no acknowledgement finish with what it was sent."""
+        self.beams: ComplexArray | None = None
+        """None while RF is off."""
+        self.elements = np.full(
+            self.config.grouping.elements, (self.config.states or (1,))[0], dtype=np.complex128
+        )
+        self._lock = threading.Lock()
+
+    def transmit(self, beams: ComplexArray) -> None:
+        """Put orthogonal tones on air: shape (antennas, tones), in sqrt(W)."""
+        self.beams = beams
+
+    def off(self) -> None:
+        self.beams = None
+
+    def set_elements(self, coefficients: ComplexArray) -> None:
+        """Latch one coefficient an element, row by row from the top left."""
+        self.elements = coefficients
+
+    def harvested_w(self) -> float:
+        """The true DC power at this moment."""
+        return self.evaluate(self.beams, self.elements)
+
+    def evaluate(
+        self, beams: ComplexArray | None, elements: ComplexArray, strongest_tone: bool = False
+    ) -> float:
+        """The true DC power that a setting would deliver."""
+        if beams is None or beams.size == 0:
+            return 0.0
+        tones = (elements @ self.channel.cascaded + self.channel.direct) @ beams
+        received_w = np.abs(tones).max() ** 2 if strongest_tone else np.vdot(tones, tones).real
+        return self.harvester.rectify(float(received_w))
+
+    def measure(self, strongest_tone: bool = False) -> float:
+        """Let one interval pass, and return the detector's reading in watts."""
+        for catch_up in self.before_interval:
+            catch_up()
+        keys = self.config.simulation
+        with self._lock:
+            harvested_w = self.evaluate(self.beams, self.elements, strongest_tone)
+            self.power_log.append(harvested_w)
+            self.intervals += 1
+            self.channel.drift()
+            if self.intervals in keys.moves_at:
+                self.channel.move()
+            reading_w = self.harvester.read(harvested_w)
+        if keys.realtime:
+            time.sleep(self.config.interval_s)
+        return reading_w
+
+    def compare(self, hold_peak: bool = False) -> bool:
+        """Let one interval pass, and return the comparator's bit."""
+        return self.harvester.compare(self.measure(), hold_peak)
+
+    def reset_reference(self) -> None:
+        self.harvester.reference_w = 0.0
