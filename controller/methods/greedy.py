@@ -1,0 +1,26 @@
+"""The baseline that most labs use: one group at a time, until a whole sweep changes nothing."""
+
+from __future__ import annotations
+
+from controller.methods.base import Search
+from controller.methods.surface_first import SurfaceFirst
+from controller.methods.sweeping import sweep, sweep_intervals
+
+_MOST_ROUNDS = 8
+
+
+class Greedy(SurfaceFirst):
+    """Coordinate ascent by bits."""
+
+    def _learn_surface(self) -> Search:
+        if self._isotropic:
+            yield from sweep(self._incumbent)
+            return
+        for _ in range(_MOST_ROUNDS):
+            yield from self._steer_if_needed()
+            if not (yield from sweep(self._incumbent, most_sweeps=1)):
+                self._beam_is_current = True
+                return
+
+    def _expected_passes(self) -> tuple[float, int]:
+        return 1.5 + self.capabilities.groups.bit_length() / 3, sweep_intervals(self.capabilities)

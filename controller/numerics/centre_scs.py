@@ -1,0 +1,47 @@
+"""The analytic centre by CVXPY and SCS: slow, and the reference for our Newton solver."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+
+from controller.numerics.centre import derivatives, to_coordinates
+from drivers.interfaces import FloatArray
+
+_TIME_CAP_S = 10.0
+_FARTHEST_DECREMENT = 0.1
+
+
+def solved_by_scs(problem: Any, accuracy: float, time_cap_s: float) -> bool:
+    """Whether SCS gave the problem's variables values. The caller checks how good they are."""
+    import cvxpy as cp
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Solution may be inaccurate")
+        try:
+            problem.solve(solver=cp.SCS, eps=accuracy, time_limit_secs=time_cap_s)
+        except cp.SolverError:
+            return False
+    values = [variable.value for variable in problem.variables()]
+    return all(value is not None and np.isfinite(value).all() for value in values)
+
+
+def scs_centre(cuts: FloatArray, time_cap_s: float = _TIME_CAP_S) -> FloatArray | None:
+    """The centre's coordinates, or None unless SCS ends inside the set and close to its centre."""
+    import cvxpy as cp
+
+    size = math.isqrt(cuts.shape[1])
+    matrix = cp.Variable((size, size), hermitian=True)
+    slack = cuts @ cp.vec(cp.real(matrix) + cp.imag(matrix), order="C")
+    barrier = 2 * cp.log_det(matrix) + 2 * cp.log_det(np.eye(size) - matrix) + cp.sum(cp.log(slack))
+    if not solved_by_scs(cp.Problem(cp.Maximize(barrier)), 1e-6, time_cap_s):
+        return None
+    point = to_coordinates(matrix.value)
+    # SCS can call a point optimal that is slightly outside, or far from the centre of a narrow set.
+    if (local := derivatives(cuts, point)) is None:
+        return None
+    descent, hessian = local
+    return point if descent @ np.linalg.solve(hessian, descent) < _FARTHEST_DECREMENT**2 else None
