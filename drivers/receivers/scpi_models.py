@@ -1,0 +1,101 @@
+"""What to send to each kind of meter.
+
+Checked against the QCoDeS 0.58 driver for the 344xxA, Lab::Measurement 3.899's driver for the
+U2000, and a public measurement script for the NRP that uses R&S's RsInstrument.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from drivers.errors import InputError
+
+_U2000_READING_S = 0.025
+_U2000_MOST_AVERAGES = 1024
+_NRP_APERTURES_S = (10e-6, 0.3)
+_POWER_LINE_CYCLES = (0.02, 0.2, 1, 10, 100)
+_POWER_LINE_HZ = 50
+_VOLTAGE_RANGES_V = (0.1, 1, 10, 100, 1000)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe:
+    settings: tuple[str, ...]
+    """Sent after *RST."""
+    refinements: tuple[str, ...] = ()
+    """Settings without which a reading is still valid. One that is rejected is reported."""
+    witnesses: dict[str, float | tuple[str, ...]]
+    """Queries asked with every reading, and the answers that show that the settings still hold."""
+    measure: tuple[str, ...]
+    """Triggers one measurement and fetches it twice."""
+    busy_s: float
+    """How long that may take."""
+    unit: Literal["W", "V", "dBm"] = "W"
+
+
+def keysight_u2000(frequency_hz: float, interval_s: float) -> Recipe:
+    averages = math.ceil(interval_s / _U2000_READING_S - 1e-9) or 1
+    if averages > _U2000_MOST_AVERAGES:
+        longest_s = _U2000_MOST_AVERAGES * _U2000_READING_S
+        raise InputError(f"a U2000 averages for {longest_s:g} s at most; shorten interval")
+    return Recipe(
+        settings=(
+            "INIT:CONT OFF",
+            f"SENS:FREQ {frequency_hz:.0f}",
+            "UNIT:POW W",
+            "SENS:MRAT DOUB",
+            f"SENS:AVER:COUN {averages}",  # also ends automatic averaging
+        ),
+        witnesses={"INIT:CONT?": 0, "SENS:FREQ?": frequency_hz, "UNIT:POW?": ("W", "WATT")},
+        measure=("INIT:IMM", "FETC?", "FETC?"),
+        busy_s=2 * averages * _U2000_READING_S,
+    )
+
+
+def rs_nrp(frequency_hz: float, interval_s: float) -> Recipe:
+    shortest_s, longest_s = _NRP_APERTURES_S
+    averages = 2 ** max(0, math.ceil(math.log2(interval_s / longest_s)))
+    aperture_s = max(interval_s / averages, shortest_s)
+    return Recipe(
+        settings=(
+            "INIT:CONT OFF",
+            'SENS:FUNC "POW:AVG"',
+            f"SENS:FREQ {frequency_hz:.0f}",
+            f"SENS:POW:AVG:APER {aperture_s:.6g}",
+            "SENS:AVER:TCON REP",
+        ),
+        refinements=("SENS:AVER:COUN:AUTO OFF", f"SENS:AVER:COUN {averages}"),
+        witnesses={"INIT:CONT?": 0, "SENS:FREQ?": frequency_hz},
+        measure=("INIT:IMM", "FETCH?", "FETCH?"),
+        busy_s=2 * averages * aperture_s,  # the chopper takes two apertures a value
+    )
+
+
+def keysight_3446x(interval_s: float, range_v: float | None) -> Recipe:
+    cycles = min(_POWER_LINE_CYCLES, key=lambda n: abs(math.log(n / _POWER_LINE_HZ / interval_s)))
+    numbers: dict[str, float] = {"SENSe:VOLT:NPLC": cycles}
+    if range_v is not None:
+        numbers["SENSe:VOLTage:DC:RANGe"] = next(r for r in _VOLTAGE_RANGES_V if r >= range_v)
+    return Recipe(
+        settings=('SENSe:FUNCtion "VOLT"', *(f"{name} {n:g}" for name, n in numbers.items())),
+        witnesses={
+            "SENSe:FUNCtion?": ("VOLT", "VOLT:DC"),
+            **{f"{name}?": n for name, n in numbers.items()},
+        },
+        measure=("READ?", "FETC?"),
+        busy_s=2 * cycles / _POWER_LINE_HZ,  # autozero doubles the time
+        unit="V",
+    )
+
+
+def spectrum_analyser(frequency_hz: float, interval_s: float, span_hz: float) -> Recipe:
+    return Recipe(
+        settings=("INIT:CONT OFF", f"SENS:FREQ:CENT {frequency_hz:.0f}"),
+        refinements=(f"SENS:FREQ:SPAN {span_hz:.0f}",),
+        witnesses={"INIT:CONT?": 0, "SENS:FREQ:CENT?": frequency_hz},
+        measure=("INIT", "*WAI", "CALC:MARK:MAX", "CALC:MARK:Y?", "CALC:MARK:Y?"),
+        busy_s=interval_s,
+        unit="dBm",
+    )

@@ -1,0 +1,192 @@
+"""One signal generator: what it can do, what it holds, and how to change that."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from dataclasses import dataclass, replace
+
+from drivers.bench.units import dbm
+from drivers.errors import InputError
+from drivers.links.scpi import InstrumentError, ScpiSession, number
+from drivers.links.visa import ExchangeError
+
+_OFF = "OUTP:STAT 0"
+_STATE_QUERIES = ("SOUR:FREQ?", "SOUR:POW?", "SOUR:PHAS?", "OUTP:STAT?")
+_LEVEL_STEPS_DB = (0.01, 0.02, 0.05, 0.1, 0.25, 0.5, 1.0)
+_USUAL_LOWEST_DBM = (-110.0, -90.0, -60.0, -20.0)
+_LEVEL_TOLERANCE_DB = 1e-3
+_PHASE_TOLERANCE_RAD = math.radians(0.6)
+
+
+@dataclass(frozen=True)
+class Output:
+    on: bool
+    level_dbm: float
+    phase_rad: float
+
+    @property
+    def power_w(self) -> float:
+        return 10 ** (self.level_dbm / 10 - 3) if self.on else 0.0
+
+
+class Source:
+    def __init__(self, session: ScpiSession, frequency_hz: float, power_w: float) -> None:
+        self.session = session
+        self._frequency_hz = frequency_hz
+        self._budget_dbm = dbm(power_w)
+        self._held: Output | None = None
+        """None: not known, so the generator must be configured before use."""
+        self._lowest_dbm = 0.0
+        self._step_db = 0.0
+        self._in_degrees = False
+
+    def close(self) -> None:
+        self._held, self._step_db = None, 0.0
+        self.session.close()
+
+    def held(self) -> Output:
+        """What the generator is set to. If that is not known, it is configured with RF off."""
+        return self._held or self.session.retry(self._configure)
+
+    def output_for(self, weight: complex) -> Output:
+        """The nearest setting that carries no more than `weight`, in sqrt(W)."""
+        held, level_dbm = self.held(), dbm(abs(weight) ** 2)
+        if level_dbm == -math.inf or self._rounded_down(level_dbm) < self._lowest_dbm:
+            return replace(held, on=False)
+        # Keysight's range can end just short of pi.
+        phase_rad = min(max(round(cmath.phase(weight), 4), -3.14), 3.14)
+        return Output(True, self._rounded_down(level_dbm), phase_rad)
+
+    def set(self, wanted: Output) -> None:
+        try:
+            self.session.retry(lambda: self._change(wanted))
+        except BaseException:
+            self._held = None
+            raise
+
+    def has_held(self) -> bool:
+        """Whether it is as it was left, with no error since. If not, it is now off."""
+        complained = False
+
+        def look() -> bool:
+            nonlocal complained
+            try:
+                return self._held is not None and self._confirms([], self._held)
+            except InstrumentError:
+                complained = True
+                raise
+
+        if self.session.retry(look):
+            return not complained
+        self._held = None
+        self.held()
+        return False
+
+    def off(self) -> None:
+        held, self._held = self._held, None
+        self.session.retry(self._switch_off)
+        self._held = held and replace(held, on=False)
+
+    def _switch_off(self) -> None:
+        self.session.send_first(_OFF)
+        if number(self.session.ask_twice([_OFF], ["OUTP:STAT?"])[0]) != 0:
+            raise ExchangeError("still has RF on; switch it off by hand")
+
+    def _change(self, wanted: Output) -> None:
+        held = self._held or self._configure()
+        commands = []
+        if wanted.level_dbm != held.level_dbm:
+            commands.append(f"SOUR:POW {wanted.level_dbm:.2f}")
+        if wanted.phase_rad != held.phase_rad:
+            commands.append(self._phase_command(wanted.phase_rad))
+        if wanted.on and not held.on:
+            # RF goes on only once the frequency and level are known to be right.
+            self._require(commands, wanted, any_output=True)
+            commands = ["OUTP:STAT 1"]
+        elif held.on and not wanted.on:
+            commands.insert(0, _OFF)
+        self._require(commands, wanted)
+        self._held = wanted
+
+    def _require(self, commands: list[str], wanted: Output, any_output: bool = False) -> None:
+        if not self._confirms(commands, wanted, any_output):
+            self._held = None
+            raise ExchangeError(
+                f"does not hold {self._frequency_hz:.0f} Hz, {wanted.level_dbm:.2f} dBm, "
+                f"{math.degrees(wanted.phase_rad):.1f} deg, RF {'on' if wanted.on else 'off'}; "
+                "it was reset, or cannot take this setting"
+            )
+
+    def _confirms(self, commands: list[str], wanted: Output, any_output: bool = False) -> bool:
+        if self._matches(self.session.ask([*commands, *_STATE_QUERIES]), wanted, any_output):
+            return True
+        if self._matches(self.session.ask_twice([], _STATE_QUERIES), wanted, any_output):
+            self.session.report("gave a corrupted read-back")
+            return True
+        return False
+
+    def _matches(self, answers: list[str], wanted: Output, any_output: bool) -> bool:
+        frequency_hz, level_dbm, phase, on = map(number, answers)
+        turned_rad = (math.radians(phase) if self._in_degrees else phase) - wanted.phase_rad
+        return (
+            math.isclose(frequency_hz, self._frequency_hz, rel_tol=1e-8, abs_tol=1.0)
+            and abs(level_dbm - wanted.level_dbm) <= _LEVEL_TOLERANCE_DB
+            and abs((turned_rad + math.pi) % math.tau - math.pi) <= _PHASE_TOLERANCE_RAD
+            and (any_output or on == wanted.on)
+        )
+
+    def _phase_command(self, phase_rad: float) -> str:
+        if self._in_degrees:
+            return f"SOUR:PHAS {math.degrees(phase_rad) % 360:.2f}"
+        return f"SOUR:PHAS {phase_rad:.4f}"
+
+    def _rounded_down(self, level_dbm: float) -> float:
+        # The small term keeps -10 dBm from becoming -10.01 through binary rounding.
+        return round(math.floor((level_dbm + 1e-9) / self._step_db) * self._step_db, 2)
+
+    def _configure(self) -> Output:
+        """No *RST: it would undo the shared reference that keeps generators in phase."""
+        self._switch_off()
+        (phase,) = self.session.ask_twice(
+            [f"SOUR:FREQ {self._frequency_hz:.2f}", "SOUR:PHAS 90 DEG"], ["SOUR:PHAS?"]
+        )
+        # Keysight answers in radians; R&S in degrees, unless someone has changed that.
+        self._in_degrees = number(phase) > math.pi
+        if not self._step_db:
+            self._learn_levels()
+        idle = Output(False, self._lowest_dbm, 0.0)
+        self._require([f"SOUR:POW {idle.level_dbm:.2f}", self._phase_command(0.0)], idle)
+        self._held = idle
+        return idle
+
+    def _learn_levels(self) -> None:
+        lowest_dbm, highest_dbm = self._level_range()
+        if not lowest_dbm - 1e-9 <= self._budget_dbm <= highest_dbm + 1e-9:
+            raise InputError(
+                f"{self.session.device}: power = {self._budget_dbm:.2f} dBm is outside this "
+                f"generator's levels, {lowest_dbm:g} to {highest_dbm:g} dBm; set power within them"
+            )
+        # A generator rounds to its own step, upwards too, so use only levels that it has.
+        for step_db in _LEVEL_STEPS_DB:
+            if self._takes(math.ceil(lowest_dbm) + step_db):
+                self._lowest_dbm = round(math.ceil(lowest_dbm / step_db - 1e-6) * step_db, 2)
+                self._step_db = step_db
+                return
+        raise ExchangeError("does not read a level back as it was set; set its power unit to dBm")
+
+    def _level_range(self) -> tuple[float, float]:
+        if limits := self.session.ask_if_supported([], ["SOUR:POW? MIN", "SOUR:POW? MAX"]):
+            return number(limits[0]), number(limits[1])
+        # It does not tell, so try levels while RF is off.
+        top_dbm = math.ceil(self._budget_dbm - 1e-9)
+        if not self._takes(top_dbm):
+            raise InputError(
+                f"{self.session.device}: power = {self._budget_dbm:.2f} dBm is outside this "
+                "generator's levels; set power within them"
+            )
+        return next(filter(self._takes, _USUAL_LOWEST_DBM), top_dbm - 1), top_dbm
+
+    def _takes(self, level_dbm: float) -> bool:
+        answer = self.session.ask_if_supported([f"SOUR:POW {level_dbm:.2f} DBM"], ["SOUR:POW?"])
+        return answer is not None and abs(number(answer[0]) - level_dbm) <= _LEVEL_TOLERANCE_DB
