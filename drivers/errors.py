@@ -32,6 +32,27 @@ class DoubtfulInterval(DeviceError):
     """
 
 
+_BLAME = "raised by the "
+
+
+def blame(error: Exception, role: str, command: str) -> None:
+    """Note which device a lab driver's own exception came from, without changing its type."""
+    if not isinstance(error, DeviceError | InputError):
+        error.add_note(f"{_BLAME}{role} (command: {command})")
+
+
+def is_device_fault(error: BaseException) -> bool:
+    notes = getattr(error, "__notes__", ())
+    return isinstance(error, DeviceError) or any(note.startswith(_BLAME) for note in notes)
+
+
+def describe(error: BaseException) -> str:
+    """An error as one message for a person, with no traceback."""
+    ours = isinstance(error, DeviceError | InputError)
+    text = str(error) if ours else f"{type(error).__name__}: {error}"
+    return "\n".join([text, *getattr(error, "__notes__", ())])
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The fix for a misspelt name: the nearest choice, or else all of them."""
     known = sorted(choices)

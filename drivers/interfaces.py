@@ -170,7 +170,7 @@ class Transmitter(Device):
     def force_off(self) -> None:
         """Switch off equipment that this object has not opened, such as after a crash."""
         with self:
-            pass
+            self.off()
 
     def __exit__(self, *exc_info: object) -> None:
         try:

@@ -8,35 +8,17 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import orjson
 import zmq
 
 from drivers.errors import DeviceError, InputError
-from drivers.interfaces import ComplexArray
+from drivers.json_arrays import encode
 
 VERSION = 1
 Message = dict[str, Any]
 _SLICE_MS = 100  # a blocking receive can ignore Ctrl-C on Windows
-_TRIES = 5
+TRIES = 5
 _LARGEST_REPLY_BYTES = 256 << 20  # the true channel of the largest bench
-
-
-def pairs(values: ComplexArray) -> Any:
-    """Complex numbers as [re, im] pairs, ready for `encode`."""
-    return np.ascontiguousarray(values, dtype=np.complex128)[..., None].view(np.float64)
-
-
-def from_pairs(nested: object, dimensions: int) -> ComplexArray:
-    """The inverse of `pairs`. Raises ValueError on anything else."""
-    array = np.array(nested)
-    if array.dtype.kind not in "if" or array.ndim != dimensions + 1 or array.shape[-1] != 2:
-        raise ValueError(f"expected a {dimensions}-dimensional array of [re, im] pairs")
-    return array.astype(np.float64, copy=False).view(np.complex128)[..., 0]
-
-
-def encode(message: Message) -> bytes:
-    return orjson.dumps(message, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
 def check_address(address: str) -> str:
@@ -62,7 +44,7 @@ class ZeroMqLink:
         self._client = secrets.token_hex(8)
         self._count = 0
         self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.REQ)
-        slice_ms = int(max(1, min(_SLICE_MS, 1000 * timeout_s / _TRIES)))
+        slice_ms = int(max(1, min(_SLICE_MS, 1000 * timeout_s / TRIES)))
         for option, value in {
             zmq.LINGER: 0,
             zmq.REQ_RELAXED: 1,
@@ -87,10 +69,10 @@ class ZeroMqLink:
         self._count += 1
         request_id = f"{self._client}-{self._count}"
         request = encode({"v": VERSION, "id": request_id, "op": op, **fields})
-        for attempt in range(_TRIES):
+        for attempt in range(TRIES):
             if attempt and self._report_fault:
                 self._report_fault(f"no valid reply to {op}; asking again")
-            patience_s = self._timeout_s / _TRIES + (0 if attempt else wait_s)
+            patience_s = self._timeout_s / TRIES + (0 if attempt else wait_s)
             if (reply := self._exchange(request, request_id, patience_s)) is None:
                 continue
             if reply.get("ok") is not True:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from drivers.bench.grouping import Grouping
 from drivers.bench.schema import Timeout
 from drivers.interfaces import ComplexArray, Surface, checked_reflection
-from drivers.links.zeromq import pairs
+from drivers.json_arrays import pairs
 from drivers.sim_device import USUAL_TIMEOUT_S, SimDevice
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from drivers.bench.schema import Count, Timeout
 from drivers.interfaces import ComplexArray, Transmitter, checked_beams
-from drivers.links.zeromq import pairs
+from drivers.json_arrays import pairs
 from drivers.sim_device import USUAL_TIMEOUT_S, SimDevice
 
 

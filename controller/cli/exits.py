@@ -1,0 +1,54 @@
+"""Turns however a command ends into a message and an exit status."""
+
+from __future__ import annotations
+
+import contextlib
+import signal
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import typer
+
+from drivers.bench.signals import signals_raise
+from drivers.errors import InputError, describe, is_device_fault
+
+BAD_INPUT = 2
+DEVICE_FAULT = 3
+
+
+def say(text: str) -> None:
+    """To standard error. After a hang-up there is no terminal, and that must not stop anything."""
+    with contextlib.suppress(OSError):
+        print(text, file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def reporting_errors(as_json: bool = False) -> Iterator[dict[str, Any]]:
+    """Yields the object that `--json` prints. With it, all other output goes to standard error."""
+    outcome: dict[str, Any] = {}
+    status = 0
+    try:
+        with signals_raise(), contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout):
+            yield outcome
+    except KeyboardInterrupt as interruption:
+        status = 128 + getattr(interruption, "number", signal.SIGINT)
+        outcome["status"] = "interrupted"
+        say("\n".join(["Interrupted.", *getattr(interruption, "__notes__", ())]))
+    except (typer.Exit, BrokenPipeError):
+        raise
+    except Exception as error:
+        fault = is_device_fault(error)
+        if not fault and not isinstance(error, InputError | OSError):
+            raise  # a bug, ours or in a lab's own method: the traceback is what helps
+        status = DEVICE_FAULT if fault else BAD_INPUT
+        outcome |= {"status": "fault" if fault else "error", "error": describe(error)}
+        say(f"error: {describe(error)}")
+    if as_json:
+        from drivers.json_arrays import encode
+
+        with contextlib.suppress(OSError):
+            sys.stdout.buffer.write(encode(outcome) + b"\n")
+            sys.stdout.flush()
+    if status:
+        raise typer.Exit(status)

@@ -1,0 +1,45 @@
+"""`bitbeam benches` and `bitbeam new`."""
+
+from __future__ import annotations
+
+import shutil
+from importlib.resources import files
+from pathlib import Path
+
+from drivers.bench.schema import PLACEHOLDER
+from drivers.bench.shipped import shipped_setups
+from drivers.bench.text_files import read_toml
+from drivers.errors import InputError, suggest
+
+_FIRMWARE = "firmware"
+
+
+def list_setups() -> None:
+    setups = shipped_setups()
+    width = max(map(len, setups))
+    for name, path in setups.items():
+        print(f"{name:{width}}  {read_toml(path)['description']}")
+
+
+def copy_setup(name: str, target: Path | None) -> None:
+    setups = shipped_setups()
+    if name not in (*setups, _FIRMWARE):
+        raise InputError(
+            f"'{name}' is not a shipped setup; {suggest(name, [*setups, _FIRMWARE])}\n"
+            "  The setup comes first, then your file: bitbeam new paper my-lab.toml"
+        )
+    usual = Path(name if name == _FIRMWARE else f"{name}.toml")
+    target = target / usual if target and target.is_dir() else target or usual
+    if target.exists():
+        raise InputError(f"{target}: exists already, and is never overwritten; name another")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    if name == _FIRMWARE:
+        source = str(files("drivers") / _FIRMWARE)
+        shutil.copytree(source, target, ignore=shutil.ignore_patterns("__*"))
+        print(f"Wrote {target}. Open each sketch in the Arduino IDE, and upload it.")
+        return
+    shutil.copyfile(setups[name], target)
+    if PLACEHOLDER in target.read_text(encoding="utf-8"):
+        print(f"Wrote {target}. Replace each {PLACEHOLDER}, then: bitbeam check {target}")
+    else:
+        print(f"Wrote {target}. Edit it, then: bitbeam run {target}")

@@ -1,0 +1,92 @@
+"""The files of a record, and its header. docs/records.md describes the format."""
+
+from __future__ import annotations
+
+import dataclasses
+import platform
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from controller.methods import create_method
+from controller.methods.base import Method
+from drivers.bench.bench import Bench
+from drivers.interfaces import Capabilities
+from drivers.json_arrays import from_pairs, pairs
+
+FORMAT = 1
+HEADER_FILE = "run.json"
+LOG_FILE = "log.jsonl"
+BENCH_FILE = "bench.toml"
+RESULT_FILE = "result.json"
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that it takes to make a method again."""
+
+    name: str
+    seed: int
+    budget: int | None
+    options: dict[str, Any]
+
+    def create(self, capabilities: Capabilities) -> Method:
+        return create_method(self.name, capabilities, self.seed, self.budget, **self.options)
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version(), "platform": platform.platform()}
+    for package in ("bitbeam", "numpy", "scipy"):
+        try:
+            found[package] = metadata.version(package)
+        except metadata.PackageNotFoundError:
+            found[package] = "unknown"
+    return found
+
+
+def make_header(bench: Bench, recipe: Recipe) -> dict[str, Any]:
+    config, capabilities = bench.config, dataclasses.asdict(bench.capabilities)
+    if capabilities["states"] is not None:
+        capabilities["states"] = pairs(np.array(capabilities["states"]))
+    return {
+        "format": FORMAT,
+        "created": now(),
+        "method": dataclasses.asdict(recipe),
+        "capabilities": capabilities,
+        "bench": {
+            "source": config.source,
+            "folder": str(config.folder),
+            "twin": bench.twin,
+            "drivers": {role: device.driver for role, device in config.devices.items()},
+            "frequency_hz": config.frequency_hz,
+            "interval_s": config.interval_s,
+            "settle_s": config.settle_s,
+            "rows": config.grouping.rows,
+            "columns": config.grouping.columns,
+            "element_groups": config.grouping.labels.tolist(),
+        },
+    }
+
+
+def capabilities_of(header: dict[str, Any]) -> Capabilities:
+    fields = dict(header["capabilities"])
+    if fields["states"] is not None:
+        fields["states"] = from_pairs(fields["states"], 1).tolist()
+    return Capabilities(**fields)
+
+
+def check_bench_section(bench: dict[str, Any]) -> None:
+    """Raise ValueError or KeyError unless a header's `bench` has all that its readers use."""
+    if missing := {"source", "folder", "twin", "drivers", "frequency_hz", "interval_s"} - set(
+        bench
+    ):
+        raise KeyError(", ".join(sorted(missing)))
+    if len(bench["element_groups"]) != bench["rows"] * bench["columns"]:
+        raise ValueError("element_groups does not fit the surface")

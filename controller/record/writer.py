@@ -1,0 +1,165 @@
+"""Appends to a record as things happen, so that a death at any moment loses at most a line."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import os
+import re
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import orjson
+
+from controller.methods.base import Probe
+from controller.numerics.ideal import alphabet
+from controller.record import layout
+from controller.record.reader import read_record
+from controller.record.result import Result, result_to_json
+from drivers.bench.bench import Bench
+from drivers.bench.locks import locked
+from drivers.bench.saving import save_bench
+from drivers.errors import DeviceError, InputError
+from drivers.json_arrays import encode, pairs
+
+_SYNC_EVERY_S = 5.0  # bounds what a power cut can lose; a killed process loses nothing
+
+
+def check_unused(folder: Path) -> None:
+    """Refuse a folder that holds anything, or that cannot be made."""
+    try:
+        if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+            raise InputError(
+                f"{folder}: is in use, and nothing is ever overwritten; choose a new folder, "
+                f"or go on with a run in it by `bitbeam resume {folder}`"
+            )
+        parent = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    except OSError as error:
+        raise InputError(f"{folder}: {error.strerror}; choose another folder") from None
+    if not parent.is_dir() or not os.access(parent, os.W_OK):
+        raise InputError(f"{folder}: cannot be made in {parent}; choose another folder")
+
+
+def claim_folder(parent: Path, *words: str) -> Path:
+    """Make a new folder, named for the time and `words`."""
+    name = re.sub(r"[^\w-]+", "_", "-".join([time.strftime("%Y%m%d-%H%M%S"), *words]))[:100]
+    for number in itertools.count(1):
+        folder = parent / (name if number == 1 else f"{name}-{number}")
+        try:
+            parent.mkdir(parents=True, exist_ok=True)
+            with contextlib.suppress(FileExistsError):
+                folder.mkdir()
+                break
+        except OSError as error:
+            raise InputError(f"{folder}: {error.strerror}; choose a folder with --out") from None
+    return folder
+
+
+def create_record(folder: Path, bench: Bench, recipe: layout.Recipe) -> None:
+    check_unused(folder)
+    options = {key: value for key, value in recipe.options.items() if value is not None}
+    method = {"name": recipe.name, "seed": recipe.seed} | orjson.loads(encode(options))
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        changes = {"method": method, "method.budget": recipe.budget}
+        save_bench(bench.config, folder / layout.BENCH_FILE, changes)
+        (folder / layout.LOG_FILE).touch()
+        _replace(folder / layout.HEADER_FILE, encode(layout.make_header(bench, recipe), True))
+    except OSError as error:
+        raise _unwritable(folder, error) from None
+
+
+def _replace(path: Path, content: bytes) -> None:
+    draft = path.with_suffix(".tmp")
+    draft.write_bytes(content + b"\n")
+    draft.replace(path)
+
+
+def _unwritable(folder: Path, error: OSError) -> DeviceError:
+    return DeviceError(f"record ({folder})", f"cannot be written: {error.strerror}; make room")
+
+
+class Recorder:
+    """Writes a record's log. A failed write is raised by the next interval, and ends the log."""
+
+    def __init__(self, folder: Path) -> None:
+        """Takes the record for itself, and goes on after its last whole line."""
+        self._last: dict[str, object] = {}
+        self._failure: DeviceError | None = None
+        self.folder = folder
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(locked("record", [str(folder.resolve())]))
+            self.past, sound_bytes = read_record(folder)
+            try:
+                self._log = stack.enter_context((folder / layout.LOG_FILE).open("ab", buffering=0))
+                self._log.truncate(sound_bytes)
+            except OSError as error:
+                raise _unwritable(folder, error) from None
+            self._held = stack.pop_all()
+        self.earlier_faults = sum(event["event"] == "fault" for event in self.past.events)
+        self._alphabet = alphabet(self.past.capabilities)
+        self._synced = time.monotonic()
+        self._started = self._synced - self.past.time_s.max(initial=0).item()
+
+    def close(self) -> None:
+        self._held.close()
+
+    def interval(
+        self, counter: str, number: int, stage: str, probe: Probe, rose: bool, reading: float | None
+    ) -> None:
+        """One line, without whatever is as on the line before."""
+        line: dict[str, Any] = {counter: number, "rose": rose}
+        if self._is_new("stage", stage):
+            line["stage"] = stage
+        if probe.hold_peak:
+            line["hold_peak"] = True
+        if reading is not None:
+            line["reading"] = reading
+        if self._is_new("beams", np.asarray(probe.beams).tobytes()):
+            line["beams"] = pairs(probe.beams)
+        reflection = np.asarray(probe.reflection)
+        if self._is_new("reflection", reflection.tobytes()):
+            if self._alphabet is None:
+                line["reflection"] = pairs(reflection)
+            else:
+                line["codes"] = np.abs(reflection[:, None] - self._alphabet).argmin(axis=1)
+        self._append(line)
+        self.check()
+
+    def event(self, name: str, **fields: Any) -> None:
+        """Never raises, since events are also written while RF is being switched off."""
+        self._append({"event": name, **fields})
+
+    def end(self, result: Result, spent_s: dict[str, float]) -> None:
+        fields = result_to_json(result)
+        self.event("end", time=layout.now(), spent_s=spent_s, **fields)
+        with contextlib.suppress(OSError):  # a copy for people; the log has it too
+            os.fsync(self._log.fileno())
+            _replace(self.folder / layout.RESULT_FILE, encode({"format": layout.FORMAT} | fields))
+
+    def check(self) -> None:
+        if self._failure is not None:
+            raise self._failure
+
+    def _is_new(self, key: str, value: object) -> bool:
+        if self._last.get(key) == value:
+            return False
+        self._last[key] = value
+        return True
+
+    def _append(self, line: dict[str, Any]) -> None:
+        if self._failure is not None:
+            return
+        moment = time.monotonic()
+        line["t"] = round(moment - self._started, 6)
+        data = encode(line) + b"\n"
+        try:
+            while data:
+                data = data[self._log.write(data) :]
+            if moment - self._synced > _SYNC_EVERY_S:
+                self._synced = moment
+                os.fsync(self._log.fileno())
+        except OSError as error:
+            self._failure = _unwritable(self.folder, error)

@@ -1,0 +1,239 @@
+"""A run from start to end: learn, measure the gain, switch off, and keep the record."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import os
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from controller.loop import Loop
+from controller.methods import DEFAULT_METHOD
+from controller.methods.base import Method, Probe, Setting
+from controller.methods.gain import GainMeasurement
+from controller.record import layout
+from controller.record.layout import Recipe
+from controller.record.replay import Replay
+from controller.record.result import Result
+from controller.record.writer import Recorder, create_record
+from controller.scoring import score
+from drivers.bench.bench import Bench
+from drivers.bench.config import BenchConfig, make_importable
+from drivers.bench.guard import warn_rf_may_be_on
+from drivers.bench.signals import shield
+from drivers.errors import DeviceError, InputError, describe, is_device_fault
+
+_TICK_S = 0.1
+
+
+def run(
+    bench: Bench,
+    method: str | Method | None = None,
+    seed: int | None = None,
+    budget: int | None = None,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    **options: Any,
+) -> Result:
+    """Learn the best setting on an open bench. RF is off afterwards, whatever happens.
+
+    What is not given comes from the bench file's `[method]`. With `out`, the run is recorded
+    in that new folder.
+    """
+    if isinstance(method, Method):
+        if options or seed is not None or budget is not None or method.intervals:
+            raise InputError("a method object must be unused, and has its own seed and options")
+        name = f"{type(method).__module__}:{type(method).__name__}"
+        recipe = Recipe(name, method.seed, method.budget, {})
+    else:
+        recipe = choose_recipe(bench.config, method, seed, budget, options)
+        method = recipe.create(bench.capabilities)
+    recorder = None
+    if out is not None:
+        create_record(Path(out), bench, recipe)
+        recorder = Recorder(Path(out))
+    return Run(bench, recipe.name, Replay(method, None, None), recorder).execute()
+
+
+def choose_recipe(
+    config: BenchConfig,
+    name: str | None = None,
+    seed: int | None = None,
+    budget: int | None = None,
+    options: dict[str, Any] | None = None,
+) -> Recipe:
+    """The bench file's method with these changes. Its options are for its own method only."""
+    filed = config.method.name or DEFAULT_METHOD
+    if ":" in (name or filed):
+        make_importable(config.folder)
+    return Recipe(
+        name or filed,
+        config.method.seed if seed is None else seed,
+        config.method.budget if budget is None else budget,
+        (config.method_options if name in (None, filed) else {}) | (options or {}),
+    )
+
+
+class Run:
+    """One attempt at a run, from its start or from where a record left it."""
+
+    def __init__(
+        self,
+        bench: Bench,
+        name: str,
+        past: Replay,
+        recorder: Recorder | None,
+        on_tick: Callable[[Method], None] | None = None,
+    ) -> None:
+        """`on_tick` is shown the method at work, some ten times a second."""
+        self.result: Result | None = None
+        """Set however the run ends."""
+        self._bench = bench
+        self._name = name
+        self._method = past.method
+        self._first = past.first
+        self._reference = past.reference
+        self._recorder = recorder
+        self._on_tick = on_tick
+        self._loop = Loop(bench, self._note_fault)
+        self._gain: GainMeasurement | None = None
+        self._next_tick = 0.0
+        self._recorded = self._powers_until = self._method.intervals
+
+    def execute(self) -> Result:
+        try:
+            self._note_start()
+            # Small matrices gain nothing from threads, and a replay must round the same way.
+            with threadpool_limits(1):
+                self._learn()
+                self._measure_gain()
+        except BaseException as error:
+            self._finish(error)
+            raise
+        return self._finish(None)
+
+    def _learn(self) -> None:
+        self._loop.start_from(self._reference)
+        self._loop.drive(self._method, self._note_bit)
+        self._note_true_power()
+
+    def _measure_gain(self) -> None:
+        if self._first is not None:
+            self._gain = GainMeasurement(self._bench.capabilities, self._first, self._method.best())
+            self._loop.drive(self._gain, self._note_bit)
+
+    def _finish(self, error: BaseException | None) -> Result:
+        with contextlib.ExitStack() as stack:
+            if self._recorder is not None:
+                stack.callback(self._recorder.close)
+            with shield:
+                failure = self._leave_bench(error)
+                self.result = self._outcome(error or failure)
+            try:
+                self._add_scores()
+            finally:
+                if self._recorder is not None:
+                    with shield:
+                        self._recorder.end(self.result, dict(self._loop.spent_s))
+        if error is None and failure is not None:
+            raise failure
+        if error is None and self._recorder is not None:
+            self._recorder.check()
+        return self.result
+
+    def _leave_bench(self, error: BaseException | None) -> Exception | None:
+        """RF off, then the best pattern onto the surface. Returns what failed, if anything."""
+        try:
+            self._loop.off()
+        except Exception as failure:
+            warn_rf_may_be_on(failure)
+            return failure
+        try:
+            if not (isinstance(error, DeviceError) and error.device.startswith("surface")):
+                self._loop.write_surface(self._method.best())
+        except Exception as failure:
+            return failure
+        return None
+
+    def _outcome(self, error: BaseException | None) -> Result:
+        if error is None:
+            status = "done"
+        elif isinstance(error, KeyboardInterrupt):
+            status = "interrupted"
+        else:
+            status = "fault" if is_device_fault(error) else "error"
+        best = self._method.best()
+        return Result(
+            beams=best.beams,
+            reflection=best.reflection,
+            status=status,
+            method=self._name,
+            intervals=self._recorded,
+            gain_db=self._gain.gain_db if self._gain else None,
+            gain_intervals=self._gain.intervals if self._gain else 0,
+            faults=self._loop.faults + (self._recorder.earlier_faults if self._recorder else 0),
+            error=describe(error) if error else None,
+            record=self._recorder.folder if self._recorder else None,
+        )
+
+    def _add_scores(self) -> None:
+        result, truth = self.result, self._bench.truth
+        if result is None or truth is None or result.status not in ("done", "interrupted"):
+            return
+        if self._gain is None:
+            self._note_true_power()
+        with contextlib.suppress(DeviceError):  # the simulator may be out of reach; the run stands
+            scores = score(truth, self._bench.capabilities, result)
+            self.result = dataclasses.replace(result, simulation=scores)
+
+    def _note_start(self) -> None:
+        if self._recorder is not None:
+            self._recorder.event(
+                "start",
+                n=self._method.intervals,
+                time=layout.now(),
+                versions=layout.versions(),
+                devices={role: str(d.identity) for role, d in self._bench.devices.items()},
+                reading_unit=self._bench.receiver.reading_unit,
+            )
+            self._recorder.check()
+
+    def _note_bit(self, probe: Probe, rose: bool) -> None:
+        active = self._gain or self._method
+        if self._first is None:
+            self._first = Setting(np.array(probe.beams), np.array(probe.reflection))
+        started = time.perf_counter()
+        with shield:  # the count and the log stay in step
+            if self._recorder is not None:
+                counter, reading = "gain_n" if self._gain else "n", self._bench.receiver.reading
+                self._recorder.interval(
+                    counter, active.intervals, active.stage, probe, rose, reading
+                )
+            self._recorded += self._gain is None
+        if started >= self._next_tick:
+            self._next_tick = started + _TICK_S
+            if self._gain is None:
+                self._note_true_power()
+            if self._on_tick is not None:
+                self._on_tick(active)
+        self._loop.spent_s["record"] += time.perf_counter() - started
+
+    def _note_true_power(self) -> None:
+        """Fetched in batches, so that an interval costs no extra round trip."""
+        fresh = self._recorded - self._powers_until
+        if self._recorder is None or self._bench.truth is None or not fresh:
+            return
+        self._powers_until = self._recorded
+        with contextlib.suppress(DeviceError):
+            powers = self._bench.truth.power_log()[-fresh:]
+            self._recorder.event("power", until=self._recorded, harvested_w=powers)
+
+    def _note_fault(self, device: str, what: str) -> None:
+        if self._recorder is not None:
+            self._recorder.event("fault", n=self._recorded, device=device, what=what)

@@ -1,0 +1,157 @@
+"""A bench with a simulator behind some or all of its devices."""
+
+from __future__ import annotations
+
+import logging
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from drivers.bench.bench import Bench
+from drivers.bench.child import Child
+from drivers.bench.config import BenchConfig, Changes, load_bench
+from drivers.bench.schema import FaultKind
+from drivers.errors import InputError
+from drivers.interfaces import ComplexArray, Device, Surface, Transmitter
+from drivers.links.zeromq import check_address
+from drivers.surfaces.sim import SimSurface
+from drivers.transmitters.sim import SimTransmitter
+from sim_devices.control import Control
+from sim_devices.mirrors import MirroredSurface, MirroredTransmitter
+from sim_devices.standins.base import STANDINS
+
+log = logging.getLogger("bitbeam")
+
+
+class SimulatedBench(Bench):
+    """A bench that also offers the truth, and lets a test disturb it."""
+
+    def __init__(self, config: BenchConfig, served: dict[str, Any], twin: bool) -> None:
+        """`served` holds the `addresses` and `changes` of a simulator of this bench's own."""
+        self._addresses = served["addresses"]
+        self._wired = config.changed(served["changes"])
+        self._all_simulated = twin
+        super().__init__(config)
+        self.twin = twin
+        self._control = Control(self._addresses["control"], config.grouping)
+        if not self._is_real("receiver"):
+            self.truth = self._control
+        if not config.simulation.realtime and not any(map(self._is_real, config.devices)):
+            self.settle_s = 0.0
+
+    @property
+    def channel(self) -> ComplexArray:
+        """The true grouped channel, shape (groups, antennas)."""
+        return self._control.channel()[0]
+
+    @property
+    def direct(self) -> ComplexArray:
+        """The true static path, shape (antennas,)."""
+        return self._control.channel()[1]
+
+    @property
+    def rf_on(self) -> bool:
+        """Whether anything is on air."""
+        return bool(self._control.state()["rf_on"])
+
+    def harvested_w(
+        self, beams: ArrayLike | None = None, reflection: ArrayLike | None = None
+    ) -> float:
+        """The true power that a setting would harvest; with no setting, what is harvested now."""
+        if beams is None and reflection is None:
+            return float(self._control.state()["harvested_w"])
+        if beams is None or reflection is None:
+            raise ValueError("give both beams and reflection, or neither")
+        self.capabilities.check(beams, reflection)
+        return self._control.evaluate(np.asarray(beams), np.asarray(reflection))
+
+    def move(self) -> None:
+        """Move the receiver suddenly."""
+        self._control.move()
+
+    def inject(self, device: str, kind: FaultKind, count: int = 1) -> None:
+        """Make the next `count` exchanges of "transmitter", "surface" or "receiver" go wrong."""
+        self._control.inject(device, kind, count)
+
+    def _is_real(self, role: str) -> bool:
+        return not self._all_simulated and self.config.devices[role].driver != "sim"
+
+    def _needs_guard(self) -> bool:
+        return self._is_real("transmitter")  # a simulated one ends with this process
+
+    def _build(self, role: str) -> Device:
+        config, address = self._wired, self._addresses[role]
+        config.refuse_placeholders(role)
+        device = config.build(role)
+        if self._is_real(role) and isinstance(device, Transmitter):
+            image = SimTransmitter(
+                antennas=config.antennas, power_w=config.power_w, address=address
+            )
+            return MirroredTransmitter(device, image)
+        if self._is_real(role) and isinstance(device, Surface):
+            layout = {"grouping": config.grouping, "states": config.states}
+            surface = SimSurface(**layout, off_state=config.off_state, address=address)  # type: ignore[arg-type]
+            return MirroredSurface(device, surface)
+        return device
+
+
+class _RemoteSimulation(Bench):
+    """A bench whose simulator was started apart, with `bitbeam sim`."""
+
+    def _open_all(self) -> dict[str, Exception]:
+        failures = super()._open_all()
+        greeting = getattr(self.transmitter, "greeting", {})
+        if address := self.config.simulation.control or greeting.get("control"):
+            if not self.config.simulation.realtime:
+                self.settle_s = 0.0
+            self.truth = control = Control(check_address(address), self.config.grouping)
+            self._held.callback(control.close)
+        return failures
+
+
+@contextmanager
+def prepared_bench(config: BenchConfig, twin: bool) -> Iterator[Bench]:
+    """A bench that is not yet open, with a simulator running if it needs one."""
+    simulated = {role: d for role, d in config.devices.items() if d.driver == "sim"}
+    homeless = [role for role, device in simulated.items() if not device.arguments["address"]]
+    if twin or (homeless and len(homeless) == len(simulated)):
+        with _own_simulator(config, twin) as bench:
+            yield bench
+    elif homeless:
+        with config.reader.at(homeless[0], "address"):
+            raise InputError("missing; give every sim device an address, or none of them")
+    elif config.simulation.control or len(simulated) == len(config.devices):
+        yield _RemoteSimulation(config)
+    else:
+        yield Bench(config)
+
+
+@contextmanager
+def _own_simulator(config: BenchConfig, twin: bool) -> Iterator[SimulatedBench]:
+    for role, device in config.devices.items():
+        if twin and device.driver not in (*STANDINS, "sim"):
+            log.warning("%s has no stand-in: a sim %s takes its place.", device.driver, role)
+    with ExitStack() as stack:
+        server = Child(
+            "simulator", "sim_devices.server", {"config": config.to_json(), "twin": twin}
+        )
+        stack.callback(server.finish, dismiss=True, wait_s=10)
+        bench = SimulatedBench(config, server.announcement, twin)
+        stack.callback(bench._control.close)
+        yield bench
+
+
+@contextmanager
+def simulate(
+    setup: str | os.PathLike[str] = "paper", changes: Changes | None = None
+) -> Iterator[SimulatedBench]:
+    """Open a bench file or a shipped setup with no equipment: real drivers meet stand-ins.
+
+    `changes` replaces keys of the file, such as `{"simulation.seed": 7}`.
+    """
+    with _own_simulator(load_bench(setup, changes), twin=True) as bench, bench:
+        yield bench

@@ -1,0 +1,44 @@
+"""The client of the simulator's control endpoint."""
+
+from __future__ import annotations
+
+from drivers.bench.grouping import Grouping
+from drivers.bench.schema import FaultKind
+from drivers.interfaces import ComplexArray
+from drivers.json_arrays import from_pairs, pairs
+from drivers.links.zeromq import Message, ZeroMqLink
+
+_TIMEOUT_S = 5.0
+
+
+class Control:
+    """Reads the truth and disturbs the world. No method ever gets hold of one."""
+
+    def __init__(self, address: str, grouping: Grouping) -> None:
+        self._link = ZeroMqLink("control", address, _TIMEOUT_S)
+        self._grouping = grouping
+
+    def close(self) -> None:
+        self._link.close()
+
+    def channel(self) -> tuple[ComplexArray, ComplexArray]:
+        reply = self._link.request("channel")
+        cascaded = from_pairs(reply["cascaded"], 2)
+        return self._grouping.combine(cascaded), from_pairs(reply["direct"], 1)
+
+    def evaluate(self, beams: ComplexArray, reflection: ComplexArray) -> float:
+        elements = pairs(self._grouping.expand(reflection))
+        reply = self._link.request("evaluate", beams=pairs(beams), elements=elements)
+        return float(reply["harvested_w"])
+
+    def power_log(self) -> list[float]:
+        return list(self._link.request("power_log")["harvested_w"])
+
+    def state(self) -> Message:
+        return self._link.request("state")
+
+    def move(self) -> None:
+        self._link.request("move")
+
+    def inject(self, device: str, kind: FaultKind, count: int) -> None:
+        self._link.request("inject", device=device, kind=kind, count=count)

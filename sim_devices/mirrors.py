@@ -1,0 +1,56 @@
+"""A real device on an otherwise simulated bench: each setting goes to it and to the simulator."""
+
+from __future__ import annotations
+
+from contextlib import ExitStack
+from typing import Generic, TypeVar
+
+from drivers.interfaces import ComplexArray, Device, Surface, Transmitter
+
+D = TypeVar("D", bound=Device)
+
+
+class _Mirror(Device, Generic[D]):
+    def __init__(self, real: D, image: D) -> None:
+        self.real = real
+        self.image = image
+        self._opened = ExitStack()
+
+    @property
+    def addresses(self) -> tuple[str, ...]:
+        return self.real.addresses
+
+    def open(self) -> None:
+        self.real.on_fault = self.report_fault
+        with ExitStack() as stack:
+            stack.enter_context(self.image)
+            stack.enter_context(self.real)
+            self._opened = stack.pop_all()
+        self.identity = self.real.identity
+
+    def close(self) -> None:
+        self._opened.close()
+
+    def verify(self) -> None:
+        self.real.verify()
+
+
+class MirroredSurface(_Mirror[Surface], Surface):
+    def write(self, reflection: ComplexArray) -> None:
+        self.real.write(reflection)
+        self.image.write(reflection)
+
+
+class MirroredTransmitter(_Mirror[Transmitter], Transmitter):
+    def __init__(self, real: Transmitter, image: Transmitter) -> None:
+        super().__init__(real, image)
+        self.max_beams = real.max_beams
+        self.keeps_phase = real.keeps_phase
+
+    def transmit(self, beams: ComplexArray) -> None:
+        self.real.transmit(beams)
+        self.image.transmit(beams)
+
+    def off(self) -> None:
+        self.real.off()
+        self.image.off()

@@ -1,0 +1,154 @@
+"""What each of the simulator's endpoints does with a request. No I/O here."""
+
+from __future__ import annotations
+
+import typing
+from collections.abc import Callable
+
+import numpy as np
+import orjson
+
+from drivers.bench.schema import ROLES, FaultKind
+from drivers.errors import suggest
+from drivers.interfaces import ComplexArray, checked_beams, checked_reflection
+from drivers.json_arrays import encode, from_pairs, pairs
+from drivers.limits import MAX_MESSAGE_BYTES
+from drivers.links.zeromq import VERSION, Message
+from sim_devices.world import World
+
+Handlers = dict[str, Callable[[Message], Message | None]]
+_MOST_QUEUED_FAULTS = 100_000
+
+
+def refusal(problem: str, request_id: object = None) -> bytes:
+    return encode({"v": VERSION, "id": request_id, "ok": False, "error": problem[:500]})
+
+
+class Responder:
+    """Answers one endpoint's requests. A request that comes again gets its earlier reply."""
+
+    def __init__(self, handlers: Handlers) -> None:
+        self._handlers = handlers
+        self._last: tuple[bytes, bytes] | None = None
+
+    def answer(self, raw: bytes) -> bytes:
+        if self._last is not None and raw == self._last[0]:
+            return self._last[1]
+        request_id = None
+        try:
+            request = _parse(raw)
+            request_id = request.get("id")
+            version, op = request.get("v"), request.get("op")
+            if type(version) is not int or version != VERSION:
+                raise ValueError(f'this server speaks version {VERSION}: send "v": {VERSION}')
+            if not isinstance(op, str) or op not in self._handlers:
+                raise ValueError(f"unknown op; {suggest(str(op)[:40], self._handlers)}")
+            fields = self._handlers[op](request) or {}
+        except KeyError as error:
+            return refusal(f"missing field {error}", request_id)
+        except (ValueError, TypeError) as error:
+            return refusal(str(error), request_id)
+        reply = encode({"v": VERSION, "id": request_id, "ok": True, **fields})
+        self._last = None if request_id is None else (raw, reply)
+        return reply
+
+
+def _parse(raw: bytes) -> Message:
+    if len(raw) > MAX_MESSAGE_BYTES:
+        raise ValueError(f"the message is larger than the limit of {MAX_MESSAGE_BYTES} bytes")
+    try:
+        request = orjson.loads(raw)
+    except orjson.JSONDecodeError as error:
+        raise ValueError(f"the message is not JSON in UTF-8: {error.msg}") from None
+    if not isinstance(request, dict) or not isinstance(request.get("id"), str | int | None):
+        raise ValueError("the message must be a JSON object, and its id text or a whole number")
+    return request
+
+
+class Operations:
+    """The handlers of all four endpoints. Only `control` ever tells the truth."""
+
+    def __init__(self, world: World, told_states: tuple[complex, ...] | None, control: str) -> None:
+        self._world = world
+        self._told_states = told_states
+        config = world.config
+        sizes = {"antennas": config.antennas, "elements": config.grouping.elements}
+        self.handlers: dict[str, Handlers] = {
+            "transmitter": {
+                "hello": lambda _: {"device": "transmitter", **sizes, "control": control},
+                "transmit": lambda request: world.transmit(self._beams(request)),
+                "off": lambda _: world.off(),
+            },
+            "surface": {
+                "hello": lambda _: {"device": "surface", **sizes},
+                "write": lambda request: world.set_elements(self._elements(request)),
+            },
+            "receiver": {
+                "hello": lambda _: {"device": "receiver"},
+                "compare": self._compare,
+                "reset": lambda _: world.reset_reference(),
+            },
+            "control": {
+                "hello": lambda _: {"device": "control", **sizes},
+                "channel": self._channel,
+                "state": self._state,
+                "evaluate": self._evaluate,
+                "power_log": self._power_log,
+                "move": lambda _: world.channel.move(),
+                "inject": self._inject,
+            },
+        }
+
+    def _beams(self, request: Message) -> ComplexArray:
+        config = self._world.config
+        beams = from_pairs(request["beams"], 2)
+        return checked_beams(beams, config.antennas, config.power_w, config.antennas)
+
+    def _elements(self, request: Message) -> ComplexArray:
+        config, told = self._world.config, self._told_states
+        values = from_pairs(request["elements"], 1)
+        checked_reflection(values, config.grouping.elements, told, config.off_state)
+        if told is None or config.states in (told, None):
+            return values
+        # The surface's real states differ from the table that its driver was given.
+        codes = np.abs(values[:, None] - np.array([*told, 0])).argmin(axis=1)
+        return np.asarray(np.append(np.resize(np.array(config.states), len(told)), 0)[codes])
+
+    def _compare(self, request: Message) -> Message:
+        hold_peak = request.get("hold_peak", False)
+        if not isinstance(hold_peak, bool):
+            raise ValueError("hold_peak must be true or false")
+        inverted = self._world.config.devices["receiver"].arguments.get("invert", False)
+        return {"rose": bool(self._world.compare(hold_peak)) != inverted}
+
+    def _channel(self, _: Message) -> Message:
+        channel = self._world.channel
+        return {"cascaded": pairs(channel.cascaded), "direct": pairs(channel.direct)}
+
+    def _state(self, _: Message) -> Message:
+        world = self._world
+        beams = world.beams
+        return {
+            "rf_on": beams is not None and bool(beams.any()),
+            "beams": None if beams is None else pairs(beams),
+            "elements": pairs(world.elements),
+            "harvested_w": world.harvested_w(),
+            "intervals": world.intervals,
+            "faults": {role: dict(faults.injected) for role, faults in world.faults.items()},
+        }
+
+    def _evaluate(self, request: Message) -> Message:
+        return {"harvested_w": self._world.evaluate(self._beams(request), self._elements(request))}
+
+    def _power_log(self, _: Message) -> Message:
+        log = self._world.power_log
+        return {"harvested_w": [log.popleft() for _ in range(len(log))]}
+
+    def _inject(self, request: Message) -> None:
+        device, kind, count = request["device"], request["kind"], request.get("count", 1)
+        for name, choices in ((device, ROLES), (kind, typing.get_args(FaultKind))):
+            if name not in choices:
+                raise ValueError(f"cannot inject '{name}'; {suggest(str(name)[:40], choices)}")
+        if type(count) is not int or not 1 <= count <= _MOST_QUEUED_FAULTS:
+            raise ValueError(f"count must be a whole number from 1 to {_MOST_QUEUED_FAULTS}")
+        self._world.faults[device].queue(kind, count)
