@@ -1,0 +1,285 @@
+"""Analog Devices' AD936x radios, through pyadi-iio: Pluto, AD9361 boards and the FMComms5.
+
+Sources: pyadi-iio 0.0.21 (ad936x.py, fmcomms5.py, rx_tx.py, dds.py), libiio (network.c,
+iiod-client.c), libad9361-iio (ad9361_multichip_sync.c), the buffer hooks of the Linux driver
+cf_axi_dds, and "Transmit Power Control" in the AD9361 reference manual, UG-570.
+"""
+
+from __future__ import annotations
+
+import errno
+import logging
+import math
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+
+from drivers.bench.schema import Count, Positive, Timeout
+from drivers.bench.units import format_quantity
+from drivers.errors import DeviceError, DoubtfulInterval, InputError
+from drivers.interfaces import ComplexArray, Transmitter
+from drivers.transmitters import iio_chips
+from drivers.transmitters.iio_link import (
+    Attribute,
+    IioLink,
+    UnreachableError,
+    checked_uri,
+    describe,
+    expect,
+    matches,
+)
+from drivers.transmitters.tones import Level, Synthesiser, plan_tones
+
+# pyadi-iio's class, and its transmit channels.
+_MODELS = {"pluto": ("Pluto", 1), "ad9361": ("ad9361", 2), "fmcomms5": ("FMComms5", 4)}
+_LOWEST_GAIN_DB = -89.75
+_GAIN_STEP_DB = 0.25
+_LOWEST_HZ, _HIGHEST_HZ = 47e6, 6e9
+# The DAC takes the upper 12 bits of each int16.
+_DAC_STEPS, _COUNTS_A_STEP = 2048, 16
+_USUAL_FULL_SCALE_W = 10**0.8 / 1000  # 8 dBm
+_RESTARTS = 10
+_UNSTEADY = "it keeps losing its settings; check its supply, and that no other program uses it"
+
+
+class IioTransmitter(Transmitter):
+    """Plays beams from a cyclic buffer, at one gain."""
+
+    def __init__(
+        self,
+        *,
+        uri: str,
+        model: Literal["pluto", "ad9361", "fmcomms5"],
+        antennas: int,
+        power_w: float,
+        frequency_hz: float,
+        interval_s: float,
+        full_scale_power_w: Positive = _USUAL_FULL_SCALE_W,
+        max_beams: Count | None = None,
+        timeout_s: Timeout = 1.0,
+    ) -> None:
+        self._radio_class, self._channels = _MODELS[model]
+        if antennas > self._channels:
+            raise InputError(
+                f"antennas = {antennas}, but model '{model}' has {self._channels} transmit "
+                "channel(s); lower antennas, or change model"
+            )
+        if not _LOWEST_HZ <= frequency_hz <= _HIGHEST_HZ:
+            raise InputError(
+                f"frequency = {format_quantity(frequency_hz, 'Hz')} is beyond every AD936x; "
+                "choose one from 47 MHz to 6 GHz"
+            )
+        self.max_beams = min(antennas, max_beams or antennas)
+        self.keeps_phase = antennas == 1
+        self._uri = checked_uri(uri)
+        self._name = f"transmitter (iio, {self._uri})"
+        self._model = model
+        self._frequency_hz = round(frequency_hz)
+        self._interval_s = interval_s
+        self._timeout_s = timeout_s
+        self._level = level = Level(antennas, self.max_beams, power_w, full_scale_power_w)
+        rounded_db = math.ceil(level.wanted_gain_db / _GAIN_STEP_DB) * _GAIN_STEP_DB
+        self._gain_db = max(rounded_db, _LOWEST_GAIN_DB)
+        self._step_sizes = level.step_sizes(np.full(antennas, self._gain_db), _DAC_STEPS)
+        self._link: IioLink | None = None
+        self._gains: list[Attribute] = []
+        self._oscillators: list[Attribute] = []
+        self._gain_is_up = False
+        self._playing = False
+
+    @classmethod
+    def usual_antennas(cls, table: Mapping[str, object]) -> int:
+        return _MODELS.get(str(table.get("model")), ("", 1))[1]
+
+    @property
+    def addresses(self) -> tuple[str, ...]:
+        return (f"iio:{self._uri}",)
+
+    def open(self) -> None:
+        self.close()
+        self._link = link = self._new_link(self._radio_class)
+        try:
+            self._configure(link)
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        link, self._link = self._link, None
+        self._gain_is_up = self._playing = False
+        if link is not None:
+            link.drop()
+
+    def transmit(self, beams: ComplexArray) -> None:
+        link = self._opened()
+        samples = self._synthesiser.codes(beams) * _COUNTS_A_STEP
+        self._playing = False
+        for _ in range(_RESTARTS):
+            if not self._gain_is_up:
+                self._raise_gain(link)
+            if link.run("swap the cyclic buffer", partial(self._play, link, samples)):
+                self._playing = True
+                return
+            self.report_fault("the radio lost its settings, as after a reboot; setting it again")
+            self._gain_is_up = False
+        raise DeviceError(self._name, _UNSTEADY, "transmit")
+
+    def verify(self) -> None:
+        if not self._playing:
+            return
+        link = self._opened()
+        try:
+            # Two different values, so that a stale reply cannot pass for a fresh one.
+            expect(link.context, self._gains[0], self._gain_db)
+            expect(link.context, self._oscillators[-1], self._frequency_hz)
+        except Exception as error:
+            problem = describe(error)
+        else:
+            return
+        self._playing = False
+        link.drop()
+        raise DoubtfulInterval(self._name, f"the beams may not have held: {problem}", "read back")
+
+    def off(self) -> None:
+        self._gain_is_up = self._playing = False
+        if self._link is not None:
+            _silently(self._link)
+
+    def force_off(self) -> None:
+        link = self._new_link(None)
+        try:
+            _silently(link)
+        finally:
+            link.drop()
+
+    def _new_link(self, radio_class: str | None) -> IioLink:
+        return IioLink(self._name, self._uri, radio_class, self._timeout_s, self.report_fault)
+
+    def _opened(self) -> IioLink:
+        if self._link is None:
+            raise DeviceError(self._name, "it is not open; use it in a `with` block")
+        return self._link
+
+    def _configure(self, link: IioLink) -> None:
+        _silently(link, partial(self._set_up, link))
+
+    def _set_up(self, link: IioLink) -> None:
+        gains = link.run("list the channels", iio_chips.gains)
+        if len(gains) < self._channels:
+            raise InputError(
+                f"{self._name}: model '{self._model}' has {self._channels} transmit channels, but "
+                f"this radio has {len(gains)}; change model"
+            )
+        self._gains = gains[: self._level.antennas]
+        self._oscillators = link.run("list the chips", iio_chips.oscillators)
+        for oscillator in self._oscillators:
+            link.run(f"tune {oscillator.device}", partial(self._tune, oscillator))
+        rate_hz = link.read(iio_chips.SAMPLE_RATE)
+        if not 1e4 <= rate_hz <= 1e9:
+            raise DeviceError(self._name, f"it reports {rate_hz:g} samples a second; reboot it")
+        plan = plan_tones(self._level.beams, rate_hz, self._interval_s)
+        self._synthesiser = Synthesiser(plan, self._level, self._step_sizes)
+        self.identity = link.run("identify", _identity)
+        if self._model == "fmcomms5":
+            self._synchronise(link, rate_hz)
+
+    def _tune(self, oscillator: Attribute, context: Any) -> None:
+        try:
+            oscillator.handle(context).value = str(self._frequency_hz)
+        except OSError as error:
+            if error.errno == errno.EINVAL:
+                self._check_range(oscillator, context)
+            raise
+        expect(context, oscillator, self._frequency_hz)
+
+    def _check_range(self, oscillator: Attribute, context: Any) -> None:
+        # libiio also says EINVAL for a garbled reply, so ask the radio before blaming the user.
+        text = oscillator._replace(name="frequency_available").handle(context).value
+        lowest_hz, _, highest_hz = map(float, text.strip("[] ").split())
+        if not lowest_hz <= self._frequency_hz <= highest_hz:
+            raise InputError(
+                f"{self._name}: it tunes from {format_quantity(lowest_hz, 'Hz')} to "
+                f"{format_quantity(highest_hz, 'Hz')}; change frequency (a Pluto reaches 6 GHz "
+                "only once its firmware is set to treat the chip as an AD9364)"
+            )
+
+    def _synchronise(self, link: IioLink, rate_hz: float) -> None:
+        # pyadi-iio skips this in silence without its optional binding, and never checks it.
+        second_rate = iio_chips.SAMPLE_RATE._replace(device=iio_chips.CHIPS[1])
+        if link.read(second_rate) != rate_hz:
+            link.write(second_rate, round(rate_hz))
+        if refusal := link.run("multichip sync", iio_chips.synchronise):
+            warning = f"no multichip sync, since {refusal}; the two chips' samples may be offset"
+            logging.getLogger(__name__).warning("%s: %s", self._name, warning)
+            self.report_fault(warning)
+            self.identity += " (no multichip sync)"
+
+    def _raise_gain(self, link: IioLink) -> None:
+        tuned = all(matches(lo, link.read(lo), self._frequency_hz) for lo in self._oscillators)
+        if tuned:
+            _silently(link)
+        else:
+            self._configure(link)
+            if not self.keeps_phase:
+                self.report_fault("retuned, which may have changed the phases between the chains")
+        for gain in self._gains:
+            link.write(gain, self._gain_db)
+        self._gain_is_up = True
+
+    def _play(self, link: IioLink, samples: ComplexArray, context: Any) -> bool:
+        """False, with nothing sent, if the radio is no longer set as it was."""
+        link.radio.tx_destroy_buffer()
+        if not link.radio.tx_cyclic_buffer:  # a new connection, perhaps to a rebooted radio
+            settings = dict.fromkeys(self._gains, self._gain_db)
+            settings |= dict.fromkeys(self._oscillators, self._frequency_hz)
+            settings |= dict.fromkeys(iio_chips.dds_scales(context)[:1], 0.0)
+            if not all(matches(key, key.read(context), value) for key, value in settings.items()):
+                return False
+            link.radio.tx_enabled_channels = list(range(len(samples)))
+            link.radio.tx_cyclic_buffer = True
+        link.radio.tx(list(samples) if len(samples) > 1 else samples[0])
+        return True
+
+
+def _silently(link: IioLink, then: Callable[[], None] = lambda: None) -> None:
+    """Switch RF off and call `then`. Start again if a reboot undid any of it on the way."""
+    gains = link.run("list the channels", iio_chips.gains)
+    if not gains:
+        raise DeviceError(link.name, "it has no AD936x transmitter; check uri")
+    for _ in range(_RESTARTS):
+        _silence(link, gains)
+        then()
+        if matches(gains[0], link.read(gains[0]), _LOWEST_GAIN_DB):
+            return
+    raise DeviceError(link.name, f"RF off is not confirmed: {_UNSTEADY}", f"read {gains[0]}")
+
+
+def _silence(link: IioLink, gains: list[Attribute]) -> None:
+    """Lowest gain and no DDS tones on every chain, used or not. Only then end the buffer.
+
+    The DDS takes over whenever a buffer ends, so its zeros also silence a killed controller.
+    """
+    settings = dict.fromkeys(gains, _LOWEST_GAIN_DB)
+    settings |= dict.fromkeys(link.run("list the DDS tones", iio_chips.dds_scales), 0.0)
+    failures = []
+    try:
+        for attribute, value in settings.items():
+            try:
+                link.write(attribute, value)
+            except UnreachableError:
+                raise
+            except DeviceError as error:
+                failures.append(error)
+    finally:
+        if link.radio is not None:
+            link.radio.tx_destroy_buffer()
+    if failures:
+        first = failures[0]
+        raise DeviceError(link.name, f"RF off is not confirmed: {first.problem}", first.command)
+
+
+def _identity(context: Any) -> str:
+    facts = [context.attrs.get(name) for name in ("hw_model", "hw_serial", "fw_version")]
+    return ", ".join(filter(None, facts)) or str(context.description)
