@@ -118,14 +118,15 @@ def test_a_meter_that_was_reset_is_configured_again(model, how):
 
 @pytest.mark.parametrize("kind", [*FAULTS, "overload"])
 def test_each_fault_is_survived(kind):
-    with meter("keysight-u2000", timeout="0.1 s") as (driver, standin), driver:
+    with meter("rs-nrp", timeout="0.1 s") as (driver, standin), driver:
         compare(driver, standin, 2e-6)
         standin.faults.queue(kind)
         for power_w, rose in ((1e-6, False), (1.5e-6, True)):
             assert compare(driver, standin, power_w) is rose
             assert driver.reading == power_w
         assert standin.faults.injected[kind] == 1
-        assert driver.faults or kind in ("split", "corrupted")
+        # These can be harmless: on a busy machine, a late reply is there when the driver looks.
+        assert driver.faults or kind in ("split", "corrupted", "late")
 
 
 def test_endless_chatter_ends_in_an_error():

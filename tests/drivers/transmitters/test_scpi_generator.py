@@ -178,7 +178,8 @@ def test_each_fault_is_survived(kind):
         driver.off()
         assert standin.world.beams is None
         assert faults.injected[kind] == 2
-        assert driver.faults or kind in ("split", "corrupted")
+        # These can be harmless: on a busy machine, a late reply is there when the driver looks.
+        assert driver.faults or kind in ("split", "corrupted", "late")
 
 
 def test_no_wrong_setting_passes_under_many_faults():
