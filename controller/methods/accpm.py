@@ -26,6 +26,11 @@ def check_antennas(method: str, capabilities: Capabilities) -> None:
         )
 
 
+def accpm_intervals(capabilities: Capabilities, iterations: int) -> int:
+    """About how long a run is: some 24 cuts a dimension shrink the set to rounding error."""
+    return min(iterations, 24 * (capabilities.antennas**2 - 1))
+
+
 class Accpm:
     """One run of the ACCPM."""
 

@@ -8,7 +8,7 @@ from collections.abc import Generator
 
 import numpy as np
 
-from controller.methods.accpm import Accpm, check_antennas
+from controller.methods.accpm import Accpm, accpm_intervals, check_antennas
 from controller.methods.base import Method, Probe, Search, Setting, whole_number
 from controller.methods.bisection import amplitude_ratio, cosine_peak
 from controller.methods.ce_patterns import midway_state, training_patterns, with_static_path
@@ -38,12 +38,12 @@ class ChannelEstimation(Method):
         capabilities: Capabilities,
         seed: int = 0,
         budget: int | None = None,
-        iterations: int = 130,
+        iterations: int | None = None,
         solver: str = "newton",
         design: str = "bcd",
     ) -> None:
         super().__init__(capabilities, seed, budget)
-        self.iterations = whole_number("iterations", iterations, least=1)
+        self.iterations = whole_number("iterations", 130 if iterations is None else iterations, 1)
         self.solver = one_of("solver", solver, SOLVERS)
         self.design = one_of("design", design, ("bcd", "projection", "sdr"))
         _check_bench(capabilities, self.design)
@@ -51,6 +51,9 @@ class ChannelEstimation(Method):
         self.accpm = Accpm(capabilities, self.rng, self.solver)
         """The run under way, or the last one."""
         self._midway = midway_state(capabilities)
+        self._bits = _BISECTION_BITS
+        if iterations is None and self.budget is not None:
+            self._fit_into(self.budget)
         self._effective: list[ComplexArray] = []  # of the patterns so far, on one scale
         self._phased = self._midway is not None
         self._strongest = 0
@@ -95,9 +98,19 @@ class ChannelEstimation(Method):
         return Setting(setting.beams.copy(), setting.reflection.copy())
 
     def expected_intervals(self) -> int:
-        searches = 1 if self._midway is None else 2
-        per_pair = searches * (_BISECTION_BITS + 2)
-        return len(self.patterns) * (self.iterations + per_pair) - per_pair
+        return self._intervals_with(accpm_intervals(self.capabilities, self.iterations))
+
+    def _intervals_with(self, iterations: int) -> int:
+        per_pair = (1 if self._midway is None else 2) * (self._bits + 2)
+        return len(self.patterns) * (iterations + per_pair) - per_pair
+
+    def _fit_into(self, budget: int) -> None:
+        """A rough estimate from every pattern beats an exact one from a few."""
+        fewest = self.capabilities.antennas**2
+        room = budget - len(self.patterns) - 2  # less the check, and bisections that run long
+        while self._intervals_with(self.iterations) > room and self.iterations > fewest:
+            self.iterations -= 1
+            self._bits = min(_BISECTION_BITS, 3 + 2 * self.iterations // fewest)
 
     def _learn_pattern(self, pattern: ComplexArray) -> Search:
         self.stage = "direction"
@@ -109,7 +122,7 @@ class ChannelEstimation(Method):
             ratio = yield from amplitude_ratio(
                 self._matched(self._strongest),
                 Setting(self.accpm.beams(), pattern),
-                _BISECTION_BITS,
+                self._bits,
             )
             effective *= ratio * np.linalg.norm(self._effective[self._strongest])
             if self._midway is not None:
@@ -143,7 +156,7 @@ class ChannelEstimation(Method):
         def probe(angle: float) -> Probe:
             return Probe(matched_beam(anchor + turned(angle), self.capabilities.power_w), between)
 
-        return turned((yield from cosine_peak(probe, _BISECTION_BITS)))
+        return turned((yield from cosine_peak(probe, self._bits)))
 
     def _check(self) -> Search:
         """Where the phases are in doubt, make the design win against what was measured."""

@@ -45,17 +45,15 @@ def training_patterns(capabilities: Capabilities, rng: np.random.Generator) -> C
     # Each pattern past `unknowns` gives antennas - 1 equations for the scale factors.
     spare = math.ceil(unknowns * max(0.5, 1.5 / (capabilities.antennas - 1))) + 1
     states = None if capabilities.states is None else np.array(capabilities.states)
-    for _ in range(20 * spare):  # a tiny surface may have too few different patterns
-        if len(patterns) >= unknowns + spare:
-            break
-        extended = np.vstack((patterns, random_states(rng, states, capabilities.groups)))
-        if _last_is_new(with_static_path(capabilities, extended)):
-            patterns = extended
-    return patterns
-
-
-def _last_is_new(rows: ComplexArray) -> bool:
-    """A multiple of an earlier pattern has the same direction, and so tells nothing."""
+    missing = unknowns + spare - len(patterns)
+    if missing <= 0:
+        return patterns
+    # Draws to spare, since a small surface repeats itself, and may have too few patterns at all.
+    drawn = random_states(rng, states, missing + 100, capabilities.groups)
+    pool = np.vstack((patterns, drawn))
+    rows = with_static_path(capabilities, pool)
     lengths = np.linalg.norm(rows, axis=1)
-    overlaps = np.abs(rows[:-1] @ rows[-1].conj())
-    return bool((overlaps < 0.99 * lengths[:-1] * lengths[-1]).all())
+    # A multiple of an earlier pattern has the same direction, and so tells nothing.
+    repeats = np.abs(rows.conj() @ rows.T) >= 0.99 * np.outer(lengths, lengths)
+    is_new = ~np.tril(repeats, -1).any(axis=1)[len(patterns) :]
+    return np.vstack((patterns, drawn[is_new][:missing]))

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from controller.methods.accpm import Accpm, check_antennas
+from controller.methods.accpm import Accpm, accpm_intervals, check_antennas
 from controller.methods.base import Method, Search, Setting, true_or_false, whole_number
 from controller.methods.incumbent import (
     Incumbent,
@@ -59,7 +59,7 @@ class DistributedBeamforming(Method):
         self._isotropic = capabilities.beam_limit == capabilities.antennas
         self._step = 1.0
         self._turn_order = self.rng.permutation(capabilities.groups)
-        self._beam_intervals = self.iterations if capabilities.antennas > 1 else 0
+        self._beam_intervals = accpm_intervals(capabilities, self.iterations)
         self._surface_intervals = math.inf
         if trials is None and self.budget is not None:
             # Without a beam, all but 1 / antennas of the power is lost, so save intervals for it.

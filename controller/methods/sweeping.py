@@ -58,8 +58,8 @@ def _find_phase(incumbent: Incumbent, group: int) -> Generator[Probe, bool, bool
     old = cmath.phase(incumbent.reflection[group])
     incumbent.lose_reference()
     # Half a cell off, so that the present phase is one of the possible answers.
-    new: float = yield from cosine_peak(probe, _PHASE_BITS, middle=old + _SETTLED_RAD / 2)
-    moved = abs(new - old) > _SETTLED_RAD / 2
+    new = yield from cosine_peak(probe, _PHASE_BITS, middle=old + _SETTLED_RAD / 2)
+    moved = bool(abs(new - old) > _SETTLED_RAD / 2)
     if moved:
         incumbent.reflection = probe(new).reflection
     return moved

@@ -19,7 +19,7 @@ def solved_by_scs(problem: Any, accuracy: float, time_cap_s: float) -> bool:
     """Whether SCS gave the problem's variables values. The caller checks how good they are."""
     import cvxpy as cp
 
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), np.errstate(invalid="ignore", divide="ignore"):
         warnings.filterwarnings("ignore", "Solution may be inaccurate")
         try:
             problem.solve(solver=cp.SCS, eps=accuracy, time_limit_secs=time_cap_s)

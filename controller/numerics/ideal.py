@@ -24,6 +24,12 @@ def aligned(amplitudes: ComplexArray, states: ComplexArray | None) -> ComplexArr
     """For each amplitude, the state that turns the most of it onto the positive real axis."""
     if states is None:
         return np.asarray(np.exp(-1j * np.angle(amplitudes)))
+    if amplitudes.size * len(states) > 4 * _SEARCH_CELLS:
+        # Each corner of the hull wins from the normal of one edge to that of the next.
+        corners = outer_states(states)
+        normals = np.angle(-1j * (corners - np.roll(corners, 1)))
+        order = normals.argsort()
+        return corners[order][np.searchsorted(normals[order], -np.angle(amplitudes)) - 1]
     return np.asarray(states[(amplitudes[..., None] * states).real.argmax(axis=-1)])
 
 
@@ -61,8 +67,10 @@ def multi_start_reflection(
     starts = int(np.clip(_SEARCH_CELLS // cells, 16, 64 if states is None else 2048))
     rng = np.random.default_rng(0)
     leaders = np.empty((0, groups), dtype=np.complex128)
-    # A state table has many local peaks, and the highest are close together.
-    for spread in (1.0,) if states is None else (1.0, 0.5, 0.25, 0.1):
+    # A state table has many local peaks, and the highest are close together. On a vast surface
+    # they no longer differ in height.
+    rugged = states is not None and cells < _SEARCH_CELLS // 4
+    for spread in (1.0, 0.5, 0.25, 0.1) if rugged else (1.0,):
         beams = rng.standard_normal((starts, 2 * antennas)).view(np.complex128)
         if len(leaders):
             near = (leaders @ channel + direct).conj()[np.arange(starts) % len(leaders)]
@@ -71,7 +79,7 @@ def multi_start_reflection(
         patterns = np.vstack((leaders, _alternated(beams, channel, direct, states)))
         lengths = np.linalg.norm(patterns @ channel + direct, axis=1)
         leaders = patterns[np.unique(lengths, return_index=True)[1][-min(_LEADERS, starts // 4) :]]
-        if states is not None:
+        if rugged and states is not None:
             leaders = _after_single_moves(leaders, channel, direct, states)
     return strongest(leaders, channel, direct)
 

@@ -13,7 +13,7 @@ def phased_by_null_vector(patterns: ComplexArray, unphased: ComplexArray) -> Com
     The rows are effective channels, right in direction and length but each of unknown phase.
     With more patterns than H has rows, the scale factors are the null vector of a linear system.
     """
-    lengths = np.linalg.norm(unphased, axis=1)
+    lengths = np.linalg.norm(unphased, axis=1).clip(1e-100)
     directions = unphased / lengths[:, None]
     unexplained = np.eye(len(patterns)) - patterns @ np.linalg.pinv(patterns)
     misfit = unexplained * (directions.conj() @ directions.T)
