@@ -17,6 +17,8 @@ _SPACING_HZ = 25e3
 _FIRST_TONE = 4  # in spacings from the carrier and its leak
 _USABLE_BAND = 0.4  # of the sample rate; the radios' filters droop beyond
 _PERIODS = np.arange(960, 4097, 8)  # DMA engines move whole words
+_SPACINGS_TRIED = 8
+_MOST_OVERLAP = 1e-3
 
 _USUAL_PEAK = 0.49  # of full scale, where the amplifiers are linear
 _HIGHEST_PEAK = 0.98
@@ -35,25 +37,30 @@ class TonePlan:
 
 
 def plan_tones(count: int, rate_hz: float, interval_s: float) -> TonePlan:
-    """Tones that are orthogonal to each other and to the carrier over one interval."""
+    """Tones that are orthogonal over one interval, and clear of the carrier."""
     highest = _FIRST_TONE + count - 1
     spacing_hz = min(_SPACING_HZ, _USABLE_BAND * rate_hz / (2 * highest))
     if count > 1:
-        spacing_hz = max(spacing_hz, 1 / interval_s)
-    strides = np.ceil(spacing_hz * _PERIODS / rate_hz - 1e-9)
+        # Neighbours are orthogonal if they beat a whole number of times in the interval.
+        whole_beats = math.ceil(spacing_hz * interval_s - 1e-9) + np.arange(_SPACINGS_TRIED)
+        spacings_hz = whole_beats / interval_s
+    else:
+        spacings_hz = np.array([spacing_hz])
+    strides = np.maximum(np.rint(np.outer(spacings_hz, _PERIODS) / rate_hz), 1)
     beats = strides / _PERIODS * rate_hz * interval_s
-    overlap = np.abs(beats - np.round(beats)) / beats
+    overlap = np.abs(beats - np.rint(beats)) / beats
     overlap[strides * highest > _USABLE_BAND * _PERIODS] = np.inf
-    best = int(np.argmin(np.maximum(overlap, 1e-9)))  # the shortest of the exact ones
-    if overlap[best] == np.inf:
-        shortest_s = 1.1 * highest / (_USABLE_BAND * rate_hz)
+    # Of those that are as good as exact, the narrowest and then the shortest.
+    best = np.unravel_index(np.argmin(np.maximum(overlap, 1e-6)), overlap.shape)
+    if count > 1 and overlap[best] > _MOST_OVERLAP:
+        shortest_s = 2 * max(highest / (_USABLE_BAND * rate_hz), interval_s)
         raise InputError(
             f"{count} tones cannot be orthogonal over {format_quantity(interval_s, 's')} at "
             f"{format_quantity(rate_hz, 'S/s')}; raise interval to "
             f"{format_quantity(shortest_s, 's')}, or set max_beams = 1"
         )
-    stride = int(strides[best])
-    return TonePlan(int(_PERIODS[best]), tuple(stride * (_FIRST_TONE + k) for k in range(count)))
+    stride, period = int(strides[best]), int(_PERIODS[best[1]])
+    return TonePlan(period, tuple(stride * (_FIRST_TONE + k) for k in range(count)))
 
 
 @dataclass(frozen=True)

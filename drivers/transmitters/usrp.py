@@ -1,7 +1,7 @@
 """Ettus USRPs through UHD: one or more coherent transmit channels.
 
-Sources: the signatures of UHD 4.3's Python binding, its usrp/multi_usrp.py, and UHD's example
-benchmark_rate.py.
+Sources: the signatures of UHD 4.3's Python binding, its usrp/multi_usrp.py, and UHD's
+benchmark_rate.py and b200_impl.cpp.
 """
 
 from __future__ import annotations
