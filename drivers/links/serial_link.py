@@ -55,8 +55,6 @@ class SerialLink:
         self.name = f"{role} ({driver} at {self.address.text})"
         self.timeout_s = timeout_s
         self.boot_s = boot_s
-        self.setbacks = 0
-        """How many tries have failed so far."""
         self.received = bytearray()
         """What has arrived and has not been taken."""
         self.after_connecting: Callable[[], None] = lambda: None
@@ -94,7 +92,6 @@ class SerialLink:
                 return attempt()
             except Setback as setback:
                 kind = type(setback)
-                self.setbacks += 1
                 failures[kind] = count = failures.get(kind, 0) + 1
                 if count >= TRIES and time.monotonic() - started >= self._patience_s(kind):
                     raise DeviceError(self.name, self._last_words(setback), command) from None

@@ -58,7 +58,7 @@ class PortAddress:
             return self.text.lower()
         if sys.platform == "win32":
             return name.upper().removeprefix("\\\\.\\")
-        return os.path.realpath(name)
+        return os.path.realpath(name).replace("/dev/tty.", "/dev/cu.")  # macOS has both
 
     def open(self, baud: int, timeout_s: float, read_timeout_s: float) -> serial.Serial:
         """Raises whatever pyserial does."""

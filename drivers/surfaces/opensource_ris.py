@@ -79,6 +79,7 @@ class OpenSourceRis(SerialDevice, Surface):
         self._states = states
         self._pattern: bytes | None = None
         self._in_step = False
+        self._saw_banner = False
         self._marker = 0
 
     @classmethod
@@ -110,20 +111,20 @@ class OpenSourceRis(SerialDevice, Surface):
 
         self._pattern = None
         self._link.persist("!0x", write_and_read_back)
-        self._pattern = pattern
+        self._pattern, self._saw_banner = pattern, False
 
     def verify(self) -> None:
         if self._pattern is None:
             return
-        link, setbacks = self._link, self._link.setbacks
+        link = self._link
         held = link.persist("?Pattern", self._read_pattern) == self._pattern
         if not held:
             # The reply may be what was damaged, and asking is cheaper than redoing an interval.
             self._in_step = False
             if held := link.persist("?Pattern", self._read_pattern) == self._pattern:
                 self.report_fault("?Pattern: a damaged reply; asked again")
-        # All OFF reads the same after a restart, so then only the board's silence shows one.
-        if not held or (self._pattern == _ALL_OFF and link.setbacks != setbacks):
+        # All OFF reads the same after a restart, so then only the banner shows one.
+        if not held or (self._pattern == _ALL_OFF and self._saw_banner):
             self._pattern = None
             raise DoubtfulInterval(
                 link.name, "the pattern did not hold; did the board restart?", "?Pattern"
@@ -139,7 +140,7 @@ class OpenSourceRis(SerialDevice, Surface):
 
     def _ask(self, command: bytes, reply: re.Pattern[bytes]) -> bytes:
         in_step, self._in_step = self._in_step, False
-        if self._link.take().strip() or not in_step:
+        if self._noted(self._link.take()).strip() or not in_step:
             self._get_in_step()
             self._in_step = False
         answer = self._exchange(command, reply)
@@ -153,7 +154,7 @@ class OpenSourceRis(SerialDevice, Surface):
         """
         self._link.send(b"\n")  # ends half a command
         time.sleep(min(self._link.timeout_s / 10, 0.005))  # a busy board would drop the next one
-        self._link.take()
+        self._noted(self._link.take())
         answer = self._exchange(*_MARKERS[self._marker])
         self._marker = 1 - self._marker
         self._in_step = True
@@ -162,5 +163,9 @@ class OpenSourceRis(SerialDevice, Surface):
     def _exchange(self, command: bytes, reply: re.Pattern[bytes]) -> bytes:
         deadline = self._link.send(command + b"\n", _LONGEST_REPLY_BYTES)
         while True:
-            if match := reply.search(self._link.read_line(deadline)):
+            if match := reply.search(self._noted(self._link.read_line(deadline))):
                 return match[1]
+
+    def _noted(self, heard: bytes) -> bytes:
+        self._saw_banner |= b"#READY" in heard
+        return heard

@@ -27,7 +27,8 @@ class OpenSourceRisStandin(SerialStandin):
 
     def exchange(self, wire: SerialWire) -> None:
         command = wire.read_until().upper()
-        if command == b"\n":
+        # A command sent while one is pending clears the board's buffer.
+        if command == b"\n" or wire.discard_unread():
             return
         fault = self.faults.draw(BOARD_FAULTS)
         write = _WRITE.fullmatch(command)

@@ -35,6 +35,12 @@ class SerialWire(Wire):
         """Count time that the board has taken over a request."""
         self._clock += duration_s
 
+    def discard_unread(self) -> bool:
+        """Drop what has arrived behind the last request, and say whether there was anything."""
+        unread = bool(self._buffer)
+        self._buffer.clear()
+        return unread
+
     def read(self, count: int) -> bytes:
         data = super().read(count)
         self._carry(count)

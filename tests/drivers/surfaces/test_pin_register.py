@@ -1,0 +1,173 @@
+import numpy as np
+import pytest
+
+from drivers.bench.config import load_bench
+from drivers.errors import DeviceError, DoubtfulInterval, InputError
+from tests.support.standins import stood_in
+from tests.support.terminal import script, terminal
+
+# Codes 1, 2, 3 in the top row, and 0, 0, 2 below.
+PATTERN = np.array([1j, -1, -1j, 1, 1, -1])
+TABLE = {"driver": "pin-register", "port": "FILL-IN", "rows": 2, "columns": 3, "states": "2-bit"}
+
+
+def make(**keys):
+    table = TABLE | {"boot": "0 s", "timeout": "10 s"} | keys
+    table = {key: value for key, value in table.items() if value is not None}
+    return load_bench("paper", {"surface": table}).build("surface")
+
+
+def sent(expected, pattern=PATTERN, **keys):
+    with terminal() as board, make(port=board.port, **keys) as driver:
+        driver.write(pattern)
+        return board.wait_for(len(expected))
+
+
+@pytest.mark.parametrize(
+    ("keys", "bits"),
+    [
+        ({}, "01 10 11 00 00 10"),
+        ({"invert": True}, "10 01 00 11 11 01"),
+        ({"bit_order": "lsb-first"}, "10 01 11 00 00 01"),
+        ({"codes": [0, 1, 3, 2]}, "01 11 10 00 00 11"),
+        ({"wiring": "serpentine"}, "01 10 11 10 00 00"),
+        ({"wiring": "columns"}, "01 00 10 00 11 10"),
+        ({"wiring": "serpentine-columns"}, "01 00 00 10 11 10"),
+        ({"off_state": True, "off_code": 0}, "010 011 100 001 001 011"),
+    ],
+)
+def test_layouts(keys, bits):
+    expected = bits.replace(" ", "").encode()
+    assert sent(expected, frame={"encoding": "bits"}, **keys) == expected
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        ({"frame": {"prefix": "SET ", "suffix": "\r\n"}}, b"SET 6C20\r\n"),
+        ({"frame": {"prefix": [0x7E], "encoding": "raw", "suffix": "\xfe"}}, b"\x7e\x6c\x20\xfe"),
+        ({"frame": {}, "bit_order": "lsb-first"}, b"3908"),
+    ],
+)
+def test_frames(keys, expected):
+    assert sent(expected, **keys) == expected
+
+
+def test_the_off_code_follows_the_states_and_one_bit_is_the_default():
+    pattern, keys = np.array([1, -1, 0, 0, -1, 1]), {"states": None, "off_state": True}
+    assert sent(b"1A40", pattern, frame={}, **keys) == b"1A40"
+
+
+@pytest.mark.parametrize(
+    ("places", "expected"),
+    [
+        ("5,4,3\n2,1,0", b"100000111001"),
+        ("6;5;4\r\n3;2;1", b"100000111001"),
+        ("0,1,2\n4,5,6", b"01101100000010"),
+    ],
+)
+def test_a_wiring_map(tmp_path, places, expected):
+    (tmp_path / "map.csv").write_text(places)
+    assert sent(expected, wiring=str(tmp_path / "map.csv"), frame={"encoding": "bits"}) == expected
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"states": "continuous"}, "no continuous phase"),
+        ({"states": "4-bit"}, "at most 8"),
+        ({"bits": 1}, "does not fit"),
+        ({"bits": 2, "states": None}, 'states = "2-bit"'),
+        ({"codes": [0, 1]}, "one for each of the 4"),
+        ({"codes": [0, 1, 2, 2]}, "share a code"),
+        ({"codes": [0, 1, 2, 8]}, "at most 3 bits"),
+        ({"codes": [0, 1, 2, -1]}, "codes 0 to 7"),
+        ({"off_code": 4}, "off_state = true"),
+        ({"wiring": "serpentin"}, "did you mean 'serpentine'"),
+        ({"frame": {"prefix": [256]}}, "prefix: .* does not fit in bytes"),
+        ({"frame": {"ack": "none"}}, "remove the key"),
+        ({"frame": {"sufix": "x"}}, "did you mean 'suffix'"),
+    ],
+)
+def test_mistakes_are_named(keys, message):
+    with pytest.raises(InputError, match=message):
+        make(**keys)
+
+
+@pytest.mark.parametrize(
+    ("places", "message"), [("0,1,2\n3,4,4", "place 4 appears"), ("0,1,2\n3,4,-1", "from 0")]
+)
+def test_a_bad_wiring_map_is_named(tmp_path, places, message):
+    (tmp_path / "map.csv").write_text(places)
+    with pytest.raises(InputError, match=rf"map\.csv.*{message}"):
+        make(wiring=str(tmp_path / "map.csv"))
+
+
+def test_a_refusal_does_not_pass_for_an_acknowledgement():
+    keys = {"frame": {"suffix": "\n", "ack": "OK"}, "timeout": "10 ms"}
+    with (
+        terminal(lambda line: b"NOT OK\r\n") as board,
+        make(port=board.port, **keys) as driver,
+        pytest.raises(DeviceError, match="no valid reply"),
+    ):
+        driver.write(PATTERN)
+
+
+@pytest.mark.parametrize(
+    ("banner", "harmless", "telling"),
+    [(None, b"\r\n", b"hello\r\n"), ("hello", b"t=31\r\nhel", b"lo\r\n"), ("hello", b"", b"OK")],
+)
+def test_what_a_board_says_unasked_can_void_the_interval(banner, harmless, telling):
+    frame = {"suffix": "\n", "ack": "OK"} | ({"banner": banner} if banner else {})
+    with (
+        terminal(script(b"OK\r\n" + harmless)) as board,
+        make(port=board.port, frame=frame) as pins,
+    ):
+        pins.write(PATTERN)
+        pins.verify()
+        board.say(telling)
+        with pytest.raises(DoubtfulInterval):
+            pins.verify()
+
+
+def latched(table, reflection, truth=None):
+    changes = {"surface": table, "simulation.surface": truth or {}}
+    with stood_in("surface", changes) as (driver, world), driver:
+        driver.write(reflection)
+        world.measure()
+        return world.elements
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_the_stand_in_latches_what_was_meant_on_any_board(seed, tmp_path):
+    rng = np.random.default_rng(seed)
+    rows, columns, count = (int(n) for n in rng.integers((1, 2, 2), 9))
+    states = np.exp(2j * np.pi * rng.random(count)) * rng.uniform(0.3, 1, count)
+    places = rng.permutation(rows * columns + seed % 3)[: rows * columns] + seed % 2
+    np.savetxt(tmp_path / "map.csv", places.reshape(rows, columns), "%d", delimiter=";")
+    wirings = ["rows", "columns", "serpentine", "serpentine-columns", str(tmp_path / "map.csv")]
+    table = TABLE | {
+        "rows": rows,
+        "columns": columns,
+        "states": [[state.real, state.imag] for state in states.tolist()],
+        "off_state": rng.random() < 0.5,
+        "invert": rng.random() < 0.5,
+        "bit_order": str(rng.choice(["msb-first", "lsb-first"])),
+        "wiring": wirings[seed % 5],
+    }
+    if rng.random() < 0.5:
+        table["codes"] = rng.permutation(8)[:count].tolist()
+    elif table["off_state"] and rng.random() < 0.5:
+        table["off_code"] = int(rng.integers(8))
+    if encoding := ["", "hex", "bits", "raw"][seed % 4]:
+        table["frame"] = {"prefix": "~", "encoding": encoding, "suffix": "~"}
+    reflection = rng.choice([*states, 0] if table["off_state"] else states, rows * columns)
+    np.testing.assert_array_equal(latched(table, reflection), reflection)
+
+
+@pytest.mark.parametrize(
+    "truth",
+    [{"invert": True}, {"bit_order": "lsb-first"}, {"wiring": "columns"}, {"codes": [0, 1, 3, 2]}],
+)
+def test_a_board_that_is_not_as_described_latches_something_else(truth):
+    assert not np.allclose(latched(TABLE, PATTERN, truth), PATTERN)
