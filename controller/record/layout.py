@@ -42,7 +42,10 @@ def now() -> str:
 
 
 def versions() -> dict[str, str]:
-    found = {"python": platform.python_version(), "platform": platform.platform()}
+    found = {
+        "python": platform.python_version(),
+        "platform": f"{platform.system()} {platform.machine()}",
+    }
     for package in ("bitbeam", "numpy", "scipy"):
         try:
             found[package] = metadata.version(package)
@@ -55,6 +58,7 @@ def make_header(bench: Bench, recipe: Recipe) -> dict[str, Any]:
     config, capabilities = bench.config, dataclasses.asdict(bench.capabilities)
     if capabilities["states"] is not None:
         capabilities["states"] = pairs(np.array(capabilities["states"]))
+    names = [recipe.name, *(device.driver for device in config.devices.values())]
     return {
         "format": FORMAT,
         "created": now(),
@@ -62,7 +66,8 @@ def make_header(bench: Bench, recipe: Recipe) -> dict[str, Any]:
         "capabilities": capabilities,
         "bench": {
             "source": config.source,
-            "folder": str(config.folder),
+            # Only where a lab's own code may have to be found again: records get shared.
+            "folder": str(config.folder) if any(":" in name for name in names) else ".",
             "twin": bench.twin,
             "drivers": {role: device.driver for role, device in config.devices.items()},
             "frequency_hz": config.frequency_hz,

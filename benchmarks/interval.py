@@ -1,0 +1,98 @@
+"""What an interval costs against the simulator, beside a bare ZeroMQ round trip."""
+
+from __future__ import annotations
+
+import statistics
+import subprocess
+import sys
+import time
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import zmq
+
+from controller import Capabilities, Method, Probe, create_method, run
+from controller.methods.base import Search
+from sim_devices import simulate
+from tests.support.offline import play, rayleigh_channel
+
+ROUNDS = 9
+ECHO_SERVER = """
+import zmq
+socket = zmq.Context().socket(zmq.REP)
+print(socket.bind_to_random_port("tcp://127.0.0.1"), flush=True)
+while True:
+    socket.send(socket.recv())
+"""
+
+
+class Playback(Method):
+    """Sends probes worked out beforehand, so that the method's own time is left aside."""
+
+    def __init__(self, capabilities: Capabilities, probes: list[Probe]) -> None:
+        super().__init__(capabilities)
+        self._probes = probes
+        self.interval_s = 0.0
+
+    def search(self) -> Search:
+        started = time.perf_counter()
+        for probe in self._probes:  # noqa: UP028 - a list cannot be sent bits
+            yield probe
+        self.interval_s = (time.perf_counter() - started) / len(self._probes)
+
+    def best(self) -> Probe:
+        return self._probes[-1]
+
+
+def round_trip_s(socket: zmq.Socket[bytes], count: int = 2000) -> float:
+    started = time.perf_counter()
+    for _ in range(count):
+        socket.send(b"x")
+        socket.recv()
+    return (time.perf_counter() - started) / count
+
+
+def interval_s(bench, probes: list[Probe], out: Path | None) -> float:
+    method = Playback(bench.capabilities, probes)
+    run(bench, method, out=out)
+    return method.interval_s
+
+
+def main() -> None:
+    with (
+        subprocess.Popen([sys.executable, "-c", ECHO_SERVER], stdout=subprocess.PIPE) as echo,
+        zmq.Context().socket(zmq.REQ) as socket,
+        simulate("paper") as bench,
+        TemporaryDirectory() as folder,
+    ):
+        try:
+            socket.connect(f"tcp://127.0.0.1:{int(echo.stdout.readline())}")
+            paper = play(create_method("ce", bench.capabilities), *rayleigh_channel(1, 8, 4))
+            phases = np.exp(2j * np.pi * np.random.default_rng(1).random((len(paper), 8)))
+            cases = {
+                "the probes of ce": paper,
+                "beams and surface both new": [
+                    Probe(probe.beams, row) for probe, row in zip(paper, phases, strict=True)
+                ],
+            }
+            for name, probes in cases.items():
+                rounds = [
+                    (
+                        round_trip_s(socket),
+                        interval_s(bench, probes, None),
+                        interval_s(bench, probes, Path(folder, f"{name} {number}")),
+                    )
+                    for number in range(ROUNDS)
+                ]
+                bare, plain, recorded = map(statistics.median, zip(*rounds, strict=True))
+                print(
+                    f"{name}: {plain * 1e6:.0f} µs an interval = {plain / bare:.1f} bare round "
+                    f"trips of {bare * 1e6:.0f} µs; recording adds {recorded / plain - 1:.0%}"
+                )
+        finally:
+            echo.kill()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,96 @@
+import numpy as np
+import pytest
+
+from controller import Method, Probe, Setting, create_method, load_record, run
+from controller.loop import Loop
+from drivers import DeviceError, DoubtfulInterval
+from tests.support.fakes import fake_bench
+from tests.support.offline import power
+
+DOUBT = DoubtfulInterval("receiver (fake)", "garbled", "MEAS")
+
+
+def test_a_run_ends_with_rf_off_and_the_best_pattern_on_the_surface():
+    bench, room = fake_bench()
+    with bench:
+        result = run(bench, "dbf", seed=3, budget=50)
+        assert room.beams is None
+    assert (result.status, result.intervals) == ("done", 50)
+    assert np.array_equal(room.reflection, result.reflection)
+    assert room.calls.count("compare") == result.intervals + result.gain_intervals
+
+
+def test_unchanged_settings_are_not_sent_again():
+    bench, room = fake_bench()
+    with bench:
+        Loop(bench).drive(create_method("dbf", bench.capabilities, budget=40, trials=700))
+    assert (room.calls.count("transmit"), room.calls.count("compare")) == (1, 40)
+
+
+@pytest.mark.parametrize("method", ["ce", "dbf"])
+def test_doubtful_intervals_are_redone_and_change_no_bit(tmp_path, method):
+    trouble = {("compare", n): DOUBT for n in (1, 9, 10, 12, 40, 77)}
+    trouble |= {("verify", 20): DOUBT, ("write", 2): DOUBT, ("transmit", 3): DOUBT}
+    for name, faults in (("clean", {}), ("faulty", trouble)):
+        bench, _ = fake_bench(faults)
+        with bench:
+            run(bench, method, budget=150, out=tmp_path / name)
+    clean, faulty = (load_record(tmp_path / name) for name in ("clean", "faulty"))
+    assert np.array_equal(clean.rose, faulty.rose)
+    assert faulty.result.faults == len(trouble) == len(faulty.events) - 2
+
+
+def test_retries_are_bounded_and_the_error_names_device_and_command(tmp_path):
+    bench, room = fake_bench({"compare": DOUBT}, {"retries": 2})
+    with bench, pytest.raises(DeviceError, match=r"receiver \(fake\).*2 retries.*MEAS"):
+        run(bench, out=tmp_path / "r")
+    assert room.calls.count("compare") == 3
+    assert load_record(tmp_path / "r").status == "fault"
+
+
+def test_the_gain_measured_by_bits_is_the_true_gain(tmp_path):
+    bench, room = fake_bench()
+    with bench:
+        result = run(bench, "dbf", out=tmp_path / "r")
+    record = load_record(tmp_path / "r")
+    start_w = power(room.channel, room.direct, record.beams[0], record.reflection[0])
+    learned_w = power(room.channel, room.direct, result.beams, result.reflection)
+    assert result.gain_db == pytest.approx(10 * np.log10(learned_w / start_w), abs=0.07)
+
+
+def test_a_deaf_receiver_gives_no_gain_figure():
+    bench, room = fake_bench()
+    room.channel = 0 * room.channel
+    with bench:
+        assert run(bench, "dbf", budget=20).gain_db is None
+
+
+class TooLoud(Method):
+    def search(self):
+        yield Probe(2 * np.eye(4), np.ones(8))
+
+    def best(self):
+        return Setting(np.eye(4)[:, :1], np.ones(8))
+
+
+def test_a_probe_past_the_budget_never_reaches_a_driver():
+    bench, room = fake_bench()
+    with bench, pytest.raises(ValueError, match="past the budget"):
+        run(bench, TooLoud(bench.capabilities))
+    assert "transmit" not in room.calls
+
+
+def test_the_files_options_go_to_the_files_method_only():
+    bench, _ = fake_bench(changes={"method.iterations": 10, "method.seed": 4})
+    with bench:
+        assert run(bench).intervals < run(bench, "ce", iterations=20).intervals
+        assert run(bench, "random").status == "done"
+
+
+def test_ce_learns_the_papers_bench_from_another_process(sim_bench):
+    result = run(sim_bench, "ce", seed=1)
+    harvested_w = sim_bench.harvested_w(result.beams, result.reflection)
+    by_formula = 0.5 * power(sim_bench.channel, sim_bench.direct, result.beams, result.reflection)
+    assert harvested_w == pytest.approx(by_formula)
+    assert 0.98 < harvested_w / result.simulation["ideal_w"] <= 1 + 1e-9
+    assert not sim_bench.rf_on

@@ -1,0 +1,113 @@
+"""However a controller ends, the transmitter goes off."""
+
+import os
+import signal
+
+import numpy as np
+import pytest
+
+from controller import load_record, run
+from drivers import DeviceError, open_bench
+from tests.support.command import bitbeam, bitbeam_json, eventually, read_until, started
+from tests.support.fakes import fake_bench
+from tests.support.served import rf_on, served
+
+BEAMS = np.eye(4)[:, :1]
+ENDLESS = ("--method", "dbf", "--set", "method.trials=100000000")
+posix_only = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+
+
+@pytest.mark.parametrize("command", ["transmit", "write", "compare", "verify"])
+@pytest.mark.parametrize("error", [RuntimeError("bug"), KeyboardInterrupt()])
+def test_any_exception_switches_off_before_run_returns(command, error):
+    bench, room = fake_bench({(command, 1): error})
+    with bench:
+        with pytest.raises(type(error)):
+            run(bench, "dbf")
+        assert room.beams is None
+
+
+def test_a_failed_clean_up_skips_no_other():
+    bench, room = fake_bench({"close surface": OSError("stuck")})
+    with pytest.raises(OSError, match="stuck"), bench:
+        bench.transmitter.transmit(BEAMS)
+    assert room.beams is None
+    assert room.calls.index("off") < room.calls.index("close surface")
+    assert "close receiver" in room.calls
+
+
+def test_an_unconfirmed_off_is_said_loudly_and_hides_no_other_error(caplog):
+    bench, _ = fake_bench({"off": DeviceError("transmitter", "no reply"), "write": KeyError("x")})
+    with pytest.raises(KeyError), bench:
+        run(bench, "dbf")
+    assert "RF MAY STILL BE ON" in caplog.text
+
+
+def test_all_failures_to_open_come_together():
+    bench, room = fake_bench(
+        {f"open {role}": DeviceError(role, "absent") for role in ("surface", "receiver")}
+    )
+    with pytest.raises(DeviceError, match="surface: absent") as caught, bench:
+        pass
+    assert caught.value.__notes__ == ["receiver: absent"]
+    assert "off" in room.calls
+
+
+@posix_only
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
+def test_a_signal_switches_off_and_ends_the_record(tmp_path, name):
+    number = getattr(signal, name)
+    with (
+        served(tmp_path) as (world, bench),
+        started("run", bench, *ENDLESS, "--out", "r", cwd=tmp_path) as process,
+    ):
+        eventually(lambda: world.intervals > 20)
+        os.killpg(process.pid, number)
+        _, errors = process.communicate(timeout=60)
+        assert process.returncode == 128 + number
+        assert not rf_on(world)
+        assert "bitbeam resume r" in errors and "guard" not in errors and "Traceback" not in errors
+        result = load_record(tmp_path / "r").result
+        assert result.status == "interrupted"
+        assert np.allclose(world.elements[::8], result.reflection)
+
+
+@posix_only
+@pytest.mark.parametrize("setup", ["paper", "generator-ris"])
+def test_after_a_kill_the_guard_switches_off_and_the_lock_is_free(tmp_path, setup):
+    with served(tmp_path, setup) as (world, bench):
+        with started("run", bench, *ENDLESS, cwd=tmp_path) as process:
+            eventually(lambda: world.intervals > 20)
+            with pytest.raises(DeviceError, match="in use by another"), open_bench(bench):
+                pass
+            assert rf_on(world)
+            os.killpg(process.pid, signal.SIGKILL)
+            read_until(process.stderr, "guard has switched the transmitter off")
+        assert not rf_on(world)
+        assert bitbeam_json("run", bench, "--budget", 5, cwd=tmp_path)["status"] == "done"
+
+
+def test_off_works_whatever_is_wrong_with_the_rest_of_the_file(tmp_path):
+    with served(tmp_path) as (world, bench):
+        world.transmit(BEAMS)
+        assert "RF is off" in bitbeam("off", bench, "--set", "surface.rows=-1", cwd=tmp_path).stdout
+        assert not rf_on(world)
+    unreachable = bitbeam(
+        "off", bench, "--set", "transmitter.timeout=0.1 s", cwd=tmp_path, status=3
+    )
+    assert "RF MAY STILL BE ON" in unreachable.stderr
+
+
+@posix_only
+def test_apply_delivers_the_saved_setting_until_stopped_or_for_a_time(tmp_path):
+    with served(tmp_path) as (world, bench):
+        outcome = bitbeam_json("run", bench, "--budget", 200, "--out", "r", cwd=tmp_path)
+        with started("apply", "r", cwd=tmp_path) as process:
+            read_until(process.stdout, "RF is on")
+            assert world.harvested_w() == pytest.approx(outcome["simulation"]["harvested_w"])
+            process.terminate()
+            assert process.wait(60) == 128 + signal.SIGTERM
+        assert not rf_on(world)
+        timed = bitbeam("apply", "r", "--for", "10 ms", "--set", "frequency=5 GHz", cwd=tmp_path)
+        assert "retune" in timed.stderr
+        assert not rf_on(world)

@@ -1,0 +1,94 @@
+"""A lab's own drivers, in memory, which a test can make misbehave."""
+
+import numpy as np
+
+from drivers import Bench, Receiver, Surface, Transmitter
+from drivers.bench.config import load_bench
+from tests.support.offline import power, rayleigh_channel
+
+
+class Room:
+    """What the three fakes share. `trouble` maps (command, its count so far) to an exception."""
+
+    def __init__(self, trouble):
+        self.channel, self.direct = rayleigh_channel(1, groups=8, antennas=4)
+        self.trouble = trouble
+        self.calls = []
+        self.beams = None
+        self.reflection = np.ones(8)
+        self.reference = 0.0
+
+    def call(self, command):
+        self.calls.append(command)
+        key = (command, self.calls.count(command))
+        if error := self.trouble.get(key) or self.trouble.get(command):
+            raise error
+
+
+class FakeTransmitter(Transmitter):
+    def open(self):
+        self.room.call("open transmitter")
+
+    def transmit(self, beams):
+        self.room.beams = beams
+        self.room.call("transmit")
+
+    def off(self):
+        self.room.call("off")
+        self.room.beams = None
+
+
+class FakeSurface(Surface):
+    def open(self):
+        self.room.call("open surface")
+
+    def write(self, reflection):
+        self.room.call("write")
+        self.room.reflection = reflection
+
+    def verify(self):
+        self.room.call("verify")
+
+    def close(self):
+        self.room.call("close surface")
+
+
+class FakeReceiver(Receiver):
+    peak_hold = True
+
+    def open(self):
+        self.room.call("open receiver")
+
+    def compare(self, hold_peak=False):
+        room = self.room
+        self.reading = energy = power(room.channel, room.direct, room.beams, room.reflection)
+        rose = energy >= room.reference
+        if rose or not hold_peak:
+            room.reference = energy
+        try:
+            room.call("compare")
+        except Exception:
+            room.reference = 1e9  # a doubtful comparison may leave anything behind
+            raise
+        return rose
+
+    def close(self):
+        self.room.call("close receiver")
+
+
+class UnguardedBench(Bench):
+    def _needs_guard(self):
+        return False
+
+
+def fake_bench(trouble=None, changes=None):
+    """An unopened bench and its room."""
+    drivers = {
+        f"{role}.driver": f"{__name__}:Fake{role.title()}"
+        for role in ("transmitter", "surface", "receiver")
+    }
+    bench = UnguardedBench(load_bench("paper", {**drivers, "settle": 0, **(changes or {})}))
+    room = Room(trouble or {})
+    for device in bench.devices.values():
+        device.room = room
+    return bench, room
