@@ -12,7 +12,7 @@ from collections.abc import Callable
 from sim_devices.faults import Faults
 from sim_devices.standins.wire import Wire, WireServer
 
-_SLEEP_OVERSHOOT_S = 150e-6
+_SLEEP_OVERSHOOT_S = 150e-6  # so the end of a wait is spent spinning
 _LONGEST_CATCH_UP_S = 10.0
 
 
