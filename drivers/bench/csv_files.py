@@ -51,11 +51,14 @@ def read_sheet(path: Path, one_column: bool = False) -> Sheet:
     numbered = enumerate(read_text(path, MAX_CSV_BYTES).split("\n"), start=1)
     lines = {n: line for n, line in numbered if line.strip(' \t,;"\u00a0') and line[0] != "#"}
     delimiter = _delimiter(list(lines.values()), one_column)
+    split = {n: _split(line, delimiter, f"{path}, line {n}") for n, line in lines.items()}
+    width = len(next(reversed(split.values()), []))
     header: list[str] = []
     rows: dict[int, list[str]] = {}
-    for number, line in lines.items():
-        cells = _split(line, delimiter, f"{path}, line {number}")
-        if rows or _is_data(cells):
+    for number, cells in split.items():
+        if rows and cells and cells[0].lower() in ("total", "sum", "mean", "average"):
+            raise InputError(f"{path}, line {number}: '{cells[0]}' is a summary row; remove it")
+        if rows or _is_data(cells, width):
             rows[number] = cells
         else:
             header = cells
@@ -97,11 +100,11 @@ def _split(line: str, delimiter: str, place: str) -> list[str]:
     return cells
 
 
-def _is_data(cells: list[str]) -> bool:
-    """A title may hold a number, and a data row a label or a typing error: go by the majority."""
+def _is_data(cells: list[str], width: int) -> bool:
+    """A title may hold a number, but a full row that holds one is data, perhaps mistyped."""
     filled = [cell for cell in cells if cell]
     numeric = sum(parse_complex(cell) is not None for cell in filled if cell.lower() not in "ij")
-    return numeric > 0 and 2 * numeric >= len(filled)
+    return numeric > 0 and (len(cells) == width or 2 * numeric > len(filled))
 
 
 def read_element_map(path: Path, rows: int, columns: int) -> IntArray:

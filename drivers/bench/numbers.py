@@ -20,7 +20,9 @@ def tidy(text: str) -> str:
 def parse_complex(text: str) -> complex | None:
     """Read `1.5`, `1,5`, `1-2j`, `(1 - 2i)` or `1+2*I`. None if it is not a number."""
     plain = re.sub(r"\s*([+\-*])\s*|\s+(?=[ij]\)?$)", r"\1", tidy(text).lower())
-    plain = plain.removeprefix("(").removesuffix(")").replace(",", ".").replace("+-", "-")
+    if plain.endswith(("i)", "j)")):  # around a real number, brackets may mean a minus sign
+        plain = plain.removeprefix("(").removesuffix(")")
+    plain = plain.replace(",", ".").replace("+-", "-")
     plain = re.sub(r"\*?[ij]$", "j", plain)
     return complex(plain) if _COMPLEX.fullmatch(plain) else None
 

@@ -76,7 +76,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 def _syntax_fix(line: str) -> str:
     if "\\" in line:
-        return BACKSLASH_FIX
+        return BACKSLASH_FIX + ("" if line.isascii() else "; if you typed none, save as UTF-8")
     if re.search("[\u201c\u201d\u2018\u2019\u201e]", line):
         return 'use plain quotes ("), not typographic ones'
     if re.search("[\u00a0\u202f\u200b]", line):

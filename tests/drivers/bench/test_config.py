@@ -159,9 +159,18 @@ def test_state_tables(tmp_path, states):
     assert np.allclose(load_bench("paper", {"surface.states": states}).states, [1, 0.1j])
 
 
-def test_two_unnamed_columns_of_states_are_ambiguous(tmp_path):
-    (tmp_path / "s.csv").write_text("1,0\n1,180")
-    with pytest.raises(InputError, match="cannot tell what the columns mean"):
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("1,0\n1,180", "cannot tell what the columns mean"),
+        ("state,gain_db,phase\nOFF,n/a,0\nON,-1,180\nX,-1,90", "line 2, column 2"),
+        ("gain_db,phase\n-1,(58)\n-1,180", "line 2, column 2"),
+        ("state,gain_db,phase\nOFF,-1,0\nON,-1,180\nTotal,-2,180", "summary row"),
+    ],
+)
+def test_an_ambiguous_state_table_is_refused(tmp_path, text, cause):
+    (tmp_path / "s.csv").write_text(text)
+    with pytest.raises(InputError, match=cause):
         load_bench("paper", {"surface.states": tmp_path / "s.csv"})
 
 
