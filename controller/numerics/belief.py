@@ -7,8 +7,8 @@ import numpy as np
 from controller.numerics.belief_bits import Noise, Rise, evidence, linearise
 from drivers.interfaces import ComplexArray, FloatArray
 
-_WHOLE_SIZE = 330  # complex unknowns up to which one full covariance is affordable
-_BLOCK_CELLS = 1 << 17  # unknowns x block size, for larger channels
+_WHOLE_SIZE = 520  # complex unknowns up to which one full covariance is affordable
+_BLOCK_CELLS = 1 << 21  # unknowns x block size, for larger channels
 
 
 class Belief:
@@ -25,6 +25,9 @@ class Belief:
             self.width = antennas if self.size * antennas <= _BLOCK_CELLS else 1
         self.blocks = self.size // self.width
         self.mean = mean.copy()
+        self.lag = 0.0
+        """How much a wider belief would have raised the last bit's chance: d log p / d log C."""
+        self._trend = np.zeros_like(mean)  # d mean / d log C
         self.root = self._diagonal(np.sqrt(variances / 2)).view(np.complex128)
 
     def loadings(self, probes: ComplexArray) -> ComplexArray:
@@ -38,9 +41,22 @@ class Belief:
         flat = (parts @ self.root.view(np.float64)).transpose(1, 0, 2).reshape(len(normals), -1)
         return np.ascontiguousarray(flat).view(np.complex128)
 
+    def draw_errors(self, rng: np.random.Generator, count: int) -> ComplexArray:
+        """Random departures from the mean."""
+        return self.deviations(rng.standard_normal((count, 2 * self.size)))
+
     def variances(self) -> FloatArray:
         """Of each complex unknown."""
         return np.asarray((self.root.real**2 + self.root.imag**2).sum(axis=1).ravel())
+
+    def row_moments(self, beam: ComplexArray) -> tuple[FloatArray, ComplexArray]:
+        """E|z|² and E z² for the error z in each row's amplitude under a beam."""
+        rows = self.size // len(beam)
+        if self.blocks == 1:
+            loads = (self.root.reshape(-1, len(beam)) @ beam).reshape(-1, rows).T
+        else:
+            loads = self.loadings(np.tile(beam, rows)[None]).reshape(rows, -1)
+        return (loads.real**2 + loads.imag**2).sum(axis=1), (loads * loads).sum(axis=1)
 
     def observe(self, pair: ComplexArray, sign: float, noise: Noise) -> tuple[Rise, FloatArray]:
         """Take in one bit about (this probe, the last). Returns the forecast and the bit's site."""
@@ -52,7 +68,11 @@ class Belief:
         direction = (rise.slope[0] @ parts).reshape(self.blocks, 1, -1)
         root = self.root.view(np.float64)
         step = direction @ root
-        self.mean += pull[0] * step.ravel().view(np.complex128)
+        shift = step.ravel().view(np.complex128)
+        self.mean += pull[0] * shift
+        along = rise.slope[0] @ (pair @ self._trend).view(np.float64)
+        self.lag = float(pull[0] * along)
+        self._trend += (pull[0] / 2 - curvature[0] * along) * shift
         # Potter's square-root update, block by block.
         kept = np.maximum(1 - curvature[0] * (direction**2).sum(axis=2, keepdims=True), 0)
         root -= (curvature[0] / (1 + np.sqrt(kept)) * direction).transpose(0, 2, 1) * step
@@ -66,6 +86,7 @@ class Belief:
         lower = np.linalg.cholesky(covariance)
         self.root = np.ascontiguousarray(lower.transpose(0, 2, 1)).view(np.complex128)
         self.mean *= np.sqrt(1 - part)
+        self._trend *= np.sqrt(1 - part)
 
     def _diagonal(self, values: FloatArray) -> FloatArray:
         return np.repeat(values, 2).reshape(self.blocks, -1, 1) * np.eye(2 * self.width)

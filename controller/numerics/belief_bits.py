@@ -13,24 +13,30 @@ from scipy.special import ndtr
 
 from drivers.interfaces import FloatArray
 
-_SIGNS = np.array([1.0, 1.0, -1.0, -1.0])
 TINY = 1e-30
+_SIGNS = np.array([1.0, 1.0, -1.0, -1.0])
 
 
 @dataclass(frozen=True)
 class Noise:
-    """A detector's faults, in the belief's own unit of energy."""
+    """How a detector blurs a comparison, tabulated against the energy that it reads."""
 
-    relative: float
-    """Standard deviation of a reading, over the reading."""
-    floor: float
-    """Standard deviation of a reading of nothing."""
+    log_levels: FloatArray
+    blur: FloatArray
+    """Standard deviation of the difference of two readings, over their level."""
+    lean: FloatArray
+    """Mean of that difference, over the level: a tie counts as a rise."""
     flips: float
     """Chance that a bit arrives inverted."""
 
-    def variance(self, now: FloatArray, before: FloatArray | float) -> FloatArray:
-        """Of the difference between the readings of two energies."""
-        return self.relative**2 * (now**2 + before**2) + 2 * self.floor**2 + TINY
+    def at(self, now: FloatArray, before: FloatArray | float) -> tuple[FloatArray, FloatArray]:
+        """The mean and the variance of the error in comparing two energies."""
+        level = (now + before) / 2 + TINY
+        where = np.log(level)
+        return (
+            level * np.interp(where, self.log_levels, self.lean),
+            (level * np.interp(where, self.log_levels, self.blur)) ** 2,
+        )
 
 
 @dataclass(frozen=True)
@@ -61,12 +67,18 @@ def linearise(mean: FloatArray, covariance: FloatArray) -> Rise:
 
 def evidence(rise: Rise, signs: FloatArray, noise: Noise) -> tuple[FloatArray, FloatArray]:
     """The slope and the curvature of each bit's log chance, with respect to the expected rise."""
-    spread = np.sqrt(rise.linear + rise.curved + noise.variance(rise.now, rise.before))
-    score = signs * (rise.now - rise.before) / spread
+    lean, blur = noise.at(rise.now, rise.before)
+    spread = np.sqrt(rise.linear + rise.curved + blur)
+    score = signs * (rise.now - rise.before + lean) / spread
     honest = 1 - 2 * noise.flips
     hazard = honest * density(score) / (noise.flips + honest * ndtr(score))
     # A surprise would widen the belief. Leaving that out keeps every precision positive.
     return signs * hazard / spread, np.maximum(hazard * (hazard + score), 0) / spread**2
+
+
+def chance(score: FloatArray, flips: FloatArray | float) -> FloatArray:
+    """Of hearing "rose" when the expected rise is `score` standard deviations."""
+    return np.asarray(flips + (1 - 2 * flips) * ndtr(score))
 
 
 def density(score: FloatArray) -> FloatArray:

@@ -10,7 +10,7 @@ from controller.numerics.belief import Belief, site
 from controller.numerics.belief_bits import Noise, Rise, evidence, linearise
 from drivers.interfaces import ComplexArray, FloatArray
 
-K = dict(damp=0.6)
+_DAMPING = 0.6  # all factors move at once, and would overshoot
 
 
 class Replay:
@@ -37,7 +37,7 @@ class Replay:
         mean, covariance = self._left_out(belief)
         rise = linearise(mean, covariance)
         fresh = site(mean, rise, *evidence(rise, self.signs[: self.count], noise))
-        self.sites[: self.count] += K["damp"] * (fresh - self.sites[: self.count])
+        self.sites[: self.count] += _DAMPING * (fresh - self.sites[: self.count])
         return rise
 
     def rebuild(self, belief: Belief, mean: ComplexArray, variances: FloatArray) -> None:

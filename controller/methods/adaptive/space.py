@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Generator
 from dataclasses import dataclass
 
 import numpy as np
 
 from controller.numerics.ideal import aligned, alphabet
 from drivers.interfaces import Capabilities, ComplexArray
+
+_FULL_BATCH_SIZE = 1500  # unknowns
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,11 @@ class Settings:
     def vectors(self) -> ComplexArray:
         """The vectors whose product with the flat channel is the received amplitude."""
         return (self.patterns[:, :, None] * self.beams[:, None, :]).reshape(len(self), -1)
+
+
+Step = tuple[Settings, float]
+"""One setting, and the fraction of the power budget to send it at."""
+Steps = Generator[Step, bool, None]
 
 
 def joined(*batches: Settings) -> Settings:
@@ -52,6 +60,10 @@ class Space:
         states = alphabet(capabilities)
         self.modulus = 1.0 if states is None else float(np.abs(states).max())
         self.states = None if states is None else states / self.modulus
+
+    def batch(self, wanted: int) -> int:
+        """How many settings of one kind to work on at once: fewer on a large surface."""
+        return max(2, min(wanted, wanted * _FULL_BATCH_SIZE // self.size))
 
     def patterns(self, amplitudes: ComplexArray) -> ComplexArray:
         """The patterns that turn the most of each row's amplitudes onto the real axis."""

@@ -1,0 +1,88 @@
+"""Turns probes and their bits into a belief about the channel and the detector."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from controller.methods.adaptive.space import Settings, Space
+from controller.numerics.belief import Belief
+from controller.numerics.belief_bits import Rise
+from controller.numerics.belief_detector import Detector
+from controller.numerics.belief_replay import Replay
+from drivers.interfaces import ComplexArray, FloatArray
+
+_ANCHOR = 1.2  # the opening's winner is this many times a random setting's amplitude
+_GAIN_WEIGHT = 4.0  # in antennas' worth of evidence, for the prior that all groups are alike
+_STATIC = 1.0
+_REPLAY_BITS_AN_UNKNOWN = 20
+_MOST_REPLAY_BITS = 2500
+_EP = 1.0
+
+
+class Learner:
+    """Holds the belief, and the probe that the next one will be compared with."""
+
+    def __init__(self, space: Space, anchor: Settings, first: Settings, power: float) -> None:
+        self.space, self.detector = space, Detector()
+        self.last, self.power = first, power
+        self._anchor = anchor.vectors()[0]
+        gains = np.ones(space.rows)
+        gains[space.groups :] = _STATIC * space.groups
+        self.variances = self._spread(gains)
+        self.belief = Belief(self._prior_mean(), self.variances, space.antennas)
+        capacity = min(_MOST_REPLAY_BITS, _REPLAY_BITS_AN_UNKNOWN * (space.size + 10))
+        self._replay: Replay | None = None
+        if self.belief.blocks == 1:
+            self._replay = Replay(np.sqrt(power) * first.vectors()[0], capacity)
+        self._replay_due = 0
+        self.level = 1.0
+        """The energy expected of the last probe."""
+
+    def observe(self, setting: Settings, power: float, rose: bool) -> Rise:
+        """Take in the bit that compared this probe with the last. Returns what was forecast."""
+        sign = 1.0 if rose else -1.0
+        pair = np.concatenate(
+            [np.sqrt(power) * setting.vectors(), np.sqrt(self.power) * self.last.vectors()]
+        )
+        rise, site = self.belief.observe(pair, sign, self.detector.noise)
+        self.detector.weigh(rise.now[0], rise.before[0], rise.linear[0] + rise.curved[0], sign)
+        self.last, self.power, self.level = setting, power, float(rise.now[0])
+        if self._replay is not None:
+            self._replay.add(pair[0], sign, site)
+            if self._replay.count >= self._replay_due:
+                self._refit(self._replay)
+            if self._replay.full:
+                self._replay = None
+        return rise
+
+    def age(self, part: float) -> None:
+        """Allow for `part` of the channel's power having been replaced by drift."""
+        self._replay = None  # old bits no longer speak of the same channel
+        self.belief.widen(self.variances, part)
+
+    def _refit(self, replay: Replay) -> None:
+        # A refit costs size² x bits, so this spacing keeps its cost an interval level.
+        self._replay_due = replay.count + int(
+            _EP * (3 + self.space.size // 12 + replay.count // 25)
+        )
+        replay.reread(self.belief, self.detector.noise)
+        self.variances = self._spread(self._gains())
+        replay.rebuild(self.belief, self._prior_mean(), self.variances)
+
+    def _gains(self) -> FloatArray:
+        """Each row's power, as the belief now has it: weak groups and a strong static path show."""
+        space, belief = self.space, self.belief
+        powers = (np.abs(belief.mean) ** 2 + belief.variances()).reshape(space.rows, -1).sum(axis=1)
+        typical = powers[: space.groups].mean() / space.antennas
+        gains = (_GAIN_WEIGHT * typical + powers) / (_GAIN_WEIGHT + space.antennas)
+        gains[space.groups :] = powers[space.groups :] / space.antennas + typical
+        return np.asarray(gains)
+
+    def _spread(self, gains: FloatArray) -> FloatArray:
+        """The prior variances, scaled so that a random setting delivers 1."""
+        return np.repeat(gains / gains.sum(), self.space.antennas)
+
+    def _prior_mean(self) -> ComplexArray:
+        """Bits cannot show the channel's phase, so one strong amplitude is taken to be real."""
+        reach = self.variances * self._anchor.conj()
+        return np.asarray(_ANCHOR * reach / np.sqrt((reach @ self._anchor).real + 1e-30))

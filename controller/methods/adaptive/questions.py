@@ -1,0 +1,62 @@
+"""Chooses the next probe: a question about the channel, or one about the detector."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from controller.methods.adaptive.candidates import candidates
+from controller.methods.adaptive.learner import Learner
+from controller.methods.adaptive.outlook import Outlook
+from controller.methods.adaptive.scoring import Forecast
+from controller.methods.adaptive.space import Step
+
+# Powers are fractions of the budget.
+_LEAST_POWER = 0.03  # real transmitters scale no further with any precision
+_LOW_POWER = 0.1
+_RAISED_POWER = 0.4
+_HIGH_POWER = 0.8  # leaves room to match a weaker setting to the last one
+_BACK_OFF = 0.3
+_CLEARER = 1.25  # how much more of the signal another level must let through, to be worth a bit
+_LEVEL_SPACING = 8  # questions between changes of level
+_CHECK = 0.009  # the doubt that a check must remove, of at most 0.25
+_STRONG = 1.5  # a strong probe is nearly linear, and leads to others like it
+
+
+class Questions:
+    def __init__(self, learner: Learner, outlook: Outlook) -> None:
+        self._learner, self._outlook = learner, outlook
+        self._since_level = 0
+
+    def next(self, thrifty: float = 0.0) -> Step:
+        """With `thrifty`, lean that much more towards probes that deliver, and keep the level."""
+        learner, outlook = self._learner, self._outlook
+        options = candidates(learner.belief, outlook, learner.last)
+        forecast = Forecast(learner, options)
+        powers = np.clip(forecast.even_powers(), _LEAST_POWER, 1)
+        strength = (forecast.energies / forecast.energies.max()) ** (_STRONG + thrifty)
+        best = int((forecast.gains(powers, outlook) * strength).argmax())
+        signal = float(np.sqrt(forecast.doubt(powers)[best])) / forecast.before
+
+        self._since_level += 1
+        if not thrifty and self._since_level >= _LEVEL_SPACING:
+            power = self._better_power(forecast.before, signal, float(powers[best]))
+            if power is not None:
+                self._since_level = 0
+                return options[best], power
+        if learner.power > _LEAST_POWER:
+            drop, removed = learner.detector.best_drop(forecast.before, signal)
+            if removed > _CHECK:
+                return learner.last, max(learner.power * (1 - drop), _LEAST_POWER)
+        return options[best], float(powers[best])
+
+    def _better_power(self, level: float, signal: float, power: float) -> float | None:
+        """Matching each probe to the last holds the level still. This moves it, for one bit."""
+        powers = np.array([power, _HIGH_POWER, _RAISED_POWER, max(_BACK_OFF * power, _LEAST_POWER)])
+        levels = level * powers / power
+        blur = self._learner.detector.noise.at(levels, levels)[1] / levels**2
+        heard = 1 / (signal**2 + blur)
+        if heard.max() > _CLEARER * heard[0]:
+            return float(powers[heard.argmax()])
+        if power < _LOW_POWER and _CLEARER * heard[2] > heard[0]:
+            return _RAISED_POWER
+        return None
