@@ -101,7 +101,7 @@ class Run:
         self._reference = past.reference
         self._recorder = recorder
         self._on_tick = on_tick
-        self._loop = Loop(bench, self._note_fault)
+        self._loop = Loop(bench, self._note_fault, overlap=True)
         self._gain: GainMeasurement | None = None
         self._next_tick = 0.0
         self._recorded = self._powers_until = self._method.intervals
@@ -156,7 +156,7 @@ class Run:
             return failure
         try:
             if not (isinstance(error, DeviceError) and error.device.startswith("surface")):
-                self._loop.write_surface(self._method.best())
+                self._loop.leave_pattern(self._method.best().reflection)
         except Exception as failure:
             return failure
         return None

@@ -184,6 +184,10 @@ class Surface(Device):
 
     size: ClassVar[tuple[int, int] | None] = None
     """Rows and columns, for a board that comes in one size only."""
+    overlaps: bool = False
+    """Whether a second thread may call `write` and `verify` while the transmitter is set."""
+    verify_follows: bool = False
+    """Set by the loop while `write` may leave its read-back to the `verify` after the interval."""
 
     @classmethod
     def states_at(cls, frequency_hz: float) -> tuple[complex, ...] | None:

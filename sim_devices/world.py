@@ -34,7 +34,7 @@ class World:
         self.power_log: deque[float] = deque(maxlen=_POWER_LOG_LENGTH)
         """The power harvested in the latest intervals."""
         self.before_interval: list[Callable[[], None]] = []
-        """Lets a stand-in that sends no acknowledgement finish with what it was sent."""
+        """For stand-ins: to catch up with unacknowledged writes, or to disturb an interval."""
         self.beams: ComplexArray | None = None
         """None while RF is off."""
         self.elements = np.full(

@@ -39,7 +39,8 @@ def start_run(
     outcome: dict[str, Any],
 ) -> None:
     flags = {"method.seed": seed, "method.budget": budget, "method.track": track or None}
-    changes = parse_sets(sets) | {key: value for key, value in flags.items() if value is not None}
+    changes = parse_sets(sets)
+    changes |= {key: value for key, value in flags.items() if value is not None}
     set_name = changes.pop("method.name", DEFAULT_METHOD if track else None)
     config = _configure(bench_name, method_name or set_name, changes)
     recipe = choose_recipe(config)

@@ -3,8 +3,8 @@
 Sources: README.md and "Software/uC Firmware/main.c" at github.com/mheinri/OpenSourceRIS.
 The states below are read from the curves that its authors measured and publish there.
 
-The board's protocol has neither a checksum nor sequence numbers. So each pattern is read back
-when written, and again after each interval, since a board that restarts switches all elements OFF.
+The board's protocol has neither a checksum nor sequence numbers. So each pattern is read back.
+In a run that happens after the interval, where it also shows a restart, which switches all OFF.
 """
 
 from __future__ import annotations
@@ -56,6 +56,7 @@ class OpenSourceRis(SerialDevice, Surface):
     role = "surface"
     driver = "opensource-ris"
     size = (16, 16)
+    overlaps = True
 
     def __init__(
         self,
@@ -105,7 +106,7 @@ class OpenSourceRis(SerialDevice, Surface):
 
         def write_and_read_back() -> None:
             self._ask(b"!0x" + pattern, _OK)
-            if self._read_pattern() != pattern:
+            if not self.verify_follows and self._read_pattern() != pattern:
                 self._in_step = False
                 raise Setback("the pattern read back differs from the one written")
 
@@ -127,7 +128,9 @@ class OpenSourceRis(SerialDevice, Surface):
         if not held or (self._pattern == _ALL_OFF and self._saw_banner):
             self._pattern = None
             raise DoubtfulInterval(
-                link.name, "the pattern did not hold; did the board restart?", "?Pattern"
+                link.name,
+                "the pattern did not hold; a digit was damaged, or the board restarted",
+                "?Pattern",
             )
 
     def _greet(self) -> str:

@@ -26,6 +26,7 @@ from drivers.surfaces.pin_protocols import Frame, FrameProtocol, ReferenceProtoc
 class PinRegister(SerialDevice, Surface):
     role = "surface"
     driver = "pin-register"
+    overlaps = True
 
     def __init__(
         self,
