@@ -8,6 +8,7 @@ from the two before it, which stands in for the sequence number that SCPI lacks.
 from __future__ import annotations
 
 import contextlib
+import logging
 import re
 import time
 from collections import deque
@@ -18,6 +19,7 @@ from drivers.errors import DeviceError
 from drivers.links.visa import DisconnectedError, ExchangeError, VisaLink
 
 T = TypeVar("T")
+log = logging.getLogger(__name__)
 
 ATTEMPTS = 8
 _LONGEST_ERROR_QUEUE = 128
@@ -25,8 +27,8 @@ _FIELD = re.compile(r'(?:"[^"]*"|[^;])+')
 _ERROR = re.compile(r"""([+-]?\d+)\s*,\s*["'A-Za-z].*""", re.ASCII)
 _IDENTITY = re.compile(r'"?[A-Za-z][^,;]*(,[^,]*){3,}')
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(E[+-]?\d+)?|[+-]?(INF|NAN)", re.ASCII | re.IGNORECASE)
-# Command errors, then a parameter that is out of range or illegal.
-_NOT_SUPPORTED = (*range(-199, -99), -220, -222, -224)
+_REJECTIONS = range(-299, -99)  # command errors and execution errors
+_QUERY_INTERRUPTED = -410
 
 
 class InstrumentError(ExchangeError):
@@ -62,10 +64,21 @@ class ScpiSession:
         self._last_reply: list[str] = []
         self._last_lengths: deque[int] = deque(maxlen=2)
         self._errors: dict[int, str] = {}
+        self._lacking: list[str] = []
+
+    @property
+    def description(self) -> str:
+        """The identity, and what the driver has to do without."""
+        return self.identity + (f" (lacks {', '.join(self._lacking)})" if self._lacking else "")
+
+    def do_without(self, command: str, consequence: str) -> None:
+        if command not in self._lacking:
+            self._lacking.append(command)
+            log.warning("%s rejects %s, so %s", self.device, command, consequence)
 
     def close(self) -> None:
         self._in_step = False
-        self.identity = ""
+        self.identity, self._lacking = "", []
         self._link.close()
 
     def report(self, problem: object) -> None:
@@ -104,24 +117,9 @@ class ScpiSession:
             raise ExchangeError(f"gave two different answers: {';'.join(answers)!r}")
         return answers[: len(queries)]
 
-    def ask_if_supported(
-        self, commands: Sequence[str], queries: Sequence[str] = ()
-    ) -> list[str] | None:
-        """As `ask_twice`, but None if the instrument twice rejects the commands themselves."""
-        if not self._in_step:
-            self._connect()
-        for _ in range(2):
-            self._errors = {}
-            try:
-                return self.ask_twice(commands, queries)
-            except ExchangeError:
-                message = self._message
-                if not self._in_step:  # many instruments drop the rest of a bad message
-                    self._connect()
-                self._message = message
-                if not any(code in _NOT_SUPPORTED for code in self._errors):
-                    raise
-        return None
+    def accepts(self, command: str) -> bool:
+        """Send one command or query. False if the instrument rejects it twice."""
+        return any(self.retry(lambda: self._try(command)) for _ in range(2))
 
     def send_first(self, command: str) -> None:
         """If the link is down or out of step, get `command` out before waiting for anything."""
@@ -130,6 +128,20 @@ class ScpiSession:
             with contextlib.suppress(ExchangeError):
                 self._link.write(command)
             self._connect(f"{command};")
+
+    def _try(self, command: str) -> bool:
+        if not self._in_step:
+            self._connect()
+        # A rejected query gets no answer, and can take the rest of its message with it.
+        # So a second message follows at once, and nothing has to time out.
+        self._in_step, self._errors, self._message = False, {}, command
+        self._identify(f"{command}\n*IDN?")
+        self._drain_errors()
+        self._errors.pop(_QUERY_INTERRUPTED, None)  # on a bus, *IDN? displaces the answer
+        if self._errors and not any(code in _REJECTIONS for code in self._errors):
+            self._message = command
+            raise InstrumentError(f"reports {', '.join(self._errors.values())}")
+        return not self._errors
 
     def _connect(self, prefix: str = "") -> None:
         self._message = f"{prefix}*IDN?"

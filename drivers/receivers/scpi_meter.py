@@ -23,6 +23,7 @@ _OVERLOAD = 9.8e37
 _HIGHEST_DBM = 200.0
 _USUAL_SPAN_HZ = 5e6
 _TIMEOUTS_FOR_RESET = 4
+_REFETCH_TRIALS = 3
 
 
 class ScpiMeter(Receiver):
@@ -74,12 +75,13 @@ class ScpiMeter(Receiver):
     def open(self) -> None:
         self.close()
         try:
+            self._learn_commands()
             self._session.retry(self._configure)
         except BaseException:
             self.close()
             raise
         self._is_open = True
-        self.identity = self._session.identity
+        self.identity = self._session.description
         self.reset()
 
     def close(self) -> None:
@@ -101,30 +103,46 @@ class ScpiMeter(Receiver):
             self._reference = energy
         return rose
 
-    def _configure(self) -> None:
+    def _learn_commands(self) -> None:
         session, recipe = self._session, self._recipe
-        session.ask(["*RST"], busy_s=_TIMEOUTS_FOR_RESET * session.timeout_s)
-        session.ask(recipe.settings)
+        self._settings = list(recipe.settings)
+        session.retry(self._apply_settings)
         for command in recipe.refinements:
-            if session.ask_if_supported([command]) is None:
-                session.report(f"rejects {command}, and keeps its own setting")
-        self._check_settings(session.ask(list(recipe.witnesses)))
+            if session.accepts(command):
+                self._settings.append(command)
+            else:
+                session.do_without(command, "it keeps its own setting")
+        self._witnesses = []
+        for query in recipe.witnesses:
+            if session.accepts(query):
+                self._witnesses.append(query)
+            else:
+                session.do_without(query, "its settings are sent with every reading")
+        self._refetches: bool | None = None  # only a reading can show
+        self._refetch_trials = 0
+
+    def _apply_settings(self) -> None:
+        self._session.ask(["*RST"], busy_s=_TIMEOUTS_FOR_RESET * self._session.timeout_s)
+        self._session.ask(self._settings)
         self._is_configured = True
+
+    def _configure(self) -> None:
+        if not self._is_configured:
+            self._apply_settings()
+        self._ask_witnessed([])
 
     def _measure(self) -> float:
         if not self._is_configured:
             self._configure()
         recipe = self._recipe
-        try:
-            first, second, *answers = self._session.ask(
-                [*recipe.measure, *recipe.witnesses], recipe.busy_s
-            )
-        except InstrumentError:
-            self._is_configured = False  # a meter that restarts free-running ignores the trigger
-            raise
-        self._check_settings(answers)
-        if first != second:
-            raise ExchangeError(f"gave one reading as both {first[:40]!r} and {second[:40]!r}")
+        # Where a reset might go unseen, it is undone before it can matter.
+        settings = self._settings if len(self._witnesses) < len(recipe.witnesses) else []
+        refetch = [recipe.refetch] if self._refetches else []
+        first, *copy = self._ask_witnessed([*settings, *recipe.measure, *refetch], recipe.busy_s)
+        if self._refetches is None:
+            copy = self._try_refetch(first)
+        if copy and copy != [first]:
+            raise ExchangeError(f"gave one reading as both {first[:40]!r} and {copy[0][:40]!r}")
         value = number(first.split(",")[0].strip())  # an NRP can add auxiliary values
         if not abs(value) < _OVERLOAD or (recipe.unit == "dBm" and value > _HIGHEST_DBM):
             raise ExchangeError(
@@ -132,8 +150,28 @@ class ScpiMeter(Receiver):
             )
         return 10 ** (value / 10 - 3) if recipe.unit == "dBm" else value
 
-    def _check_settings(self, answers: list[str]) -> None:
-        for (query, wanted), answer in zip(self._recipe.witnesses.items(), answers, strict=True):
+    def _try_refetch(self, first: str) -> list[str]:
+        """The second copy of a reading, unless the meter turns out not to keep one."""
+        query = self._recipe.refetch
+        copy = self._ask_witnessed([query] if self._session.accepts(query) else [])
+        self._refetch_trials += 1
+        if copy == [first]:
+            self._refetches = True
+        elif not copy or self._refetch_trials == _REFETCH_TRIALS:
+            self._refetches = False
+            self._session.do_without(f"a second {query}", "a corrupted digit would go unseen")
+            return []
+        return copy
+
+    def _ask_witnessed(self, commands: list[str], busy_s: float = 0.0) -> list[str]:
+        """The answers to `commands`, if the settings still hold after them."""
+        try:
+            answers = self._session.ask([*commands, *self._witnesses], busy_s)
+        except InstrumentError:
+            self._is_configured = False  # a meter that restarts free-running ignores the trigger
+            raise
+        for query in reversed(self._witnesses):
+            wanted, answer = self._recipe.witnesses[query], answers.pop()
             if isinstance(wanted, tuple):
                 holds = answer.strip("\"'").upper() in wanted
             else:
@@ -143,3 +181,4 @@ class ScpiMeter(Receiver):
                 raise ExchangeError(
                     f"answers {answer[:40]!r} to {query}; it was reset, or cannot take the setting"
                 )
+        return answers

@@ -1,7 +1,10 @@
 """What to send to each kind of meter.
 
-Checked against the QCoDeS 0.58 driver for the 344xxA, Lab::Measurement 3.899's driver for the
-U2000, and a public measurement script for the NRP that uses R&S's RsInstrument.
+Sources: pages of Keysight's U2000 Programming Guide (averaging, rates) and Operating and Service
+Guide (settling times); pages of R&S's NRPxxA(N), NRP18S-xx and NRP-Z91 manuals (aperture, measuring
+time) and FSV Operating Manual (single sweeps); the QCoDeS 0.58 driver for the 344xxA;
+Lab::Measurement 3.899's for the U2000.
+docs/scpi-instruments.md says what could not be checked.
 """
 
 from __future__ import annotations
@@ -14,7 +17,8 @@ from drivers.errors import InputError
 
 _U2000_READING_S = 0.025
 _U2000_MOST_AVERAGES = 1024
-_NRP_APERTURES_S = (10e-6, 0.3)
+_NRP_APERTURES_S = (10e-6, 0.3)  # the NRP-Z91's; newer sensors go on to 2 s
+_NRP_CHOPPER_S = 100e-6
 _POWER_LINE_CYCLES = (0.02, 0.2, 1, 10, 100)
 _POWER_LINE_HZ = 50
 _VOLTAGE_RANGES_V = (0.1, 1, 10, 100, 1000)
@@ -25,13 +29,15 @@ class Recipe:
     settings: tuple[str, ...]
     """Sent after *RST."""
     refinements: tuple[str, ...] = ()
-    """Settings without which a reading is still valid. One that is rejected is reported."""
+    """Settings without which a reading is still valid. Any of them may be rejected."""
     witnesses: dict[str, float | tuple[str, ...]]
     """Queries asked with every reading, and the answers that show that the settings still hold."""
     measure: tuple[str, ...]
-    """Triggers one measurement and fetches it twice."""
+    """Triggers one measurement and fetches it."""
+    refetch: str
+    """Fetches it again, so that a corrupted digit shows."""
     busy_s: float
-    """How long that may take."""
+    """How long a measurement may take."""
     unit: Literal["W", "V", "dBm"] = "W"
 
 
@@ -49,8 +55,9 @@ def keysight_u2000(frequency_hz: float, interval_s: float) -> Recipe:
             f"SENS:AVER:COUN {averages}",  # also ends automatic averaging
         ),
         witnesses={"INIT:CONT?": 0, "SENS:FREQ?": frequency_hz, "UNIT:POW?": ("W", "WATT")},
-        measure=("INIT:IMM", "FETC?", "FETC?"),
-        busy_s=2 * averages * _U2000_READING_S,
+        measure=("INIT:IMM", "FETC?"),
+        refetch="FETC?",
+        busy_s=(averages + 2) * _U2000_READING_S,  # with settling, and a change of range
     )
 
 
@@ -68,8 +75,9 @@ def rs_nrp(frequency_hz: float, interval_s: float) -> Recipe:
         ),
         refinements=("SENS:AVER:COUN:AUTO OFF", f"SENS:AVER:COUN {averages}"),
         witnesses={"INIT:CONT?": 0, "SENS:FREQ?": frequency_hz},
-        measure=("INIT:IMM", "FETCH?", "FETCH?"),
-        busy_s=2 * averages * aperture_s,  # the chopper takes two apertures a value
+        measure=("INIT:IMM", "FETCH?"),
+        refetch="FETCH?",
+        busy_s=2 * averages * (aperture_s + _NRP_CHOPPER_S),  # two chopper phases a value
     )
 
 
@@ -81,10 +89,11 @@ def keysight_3446x(interval_s: float, range_v: float | None) -> Recipe:
     return Recipe(
         settings=('SENSe:FUNCtion "VOLT"', *(f"{name} {n:g}" for name, n in numbers.items())),
         witnesses={
-            "SENSe:FUNCtion?": ("VOLT", "VOLT:DC"),
+            "SENSe:FUNCtion?": ("VOLT", "VOLT:DC", "VOLTAGE", "VOLTAGE:DC"),
             **{f"{name}?": n for name, n in numbers.items()},
         },
-        measure=("READ?", "FETC?"),
+        measure=("READ?",),
+        refetch="FETC?",
         busy_s=2 * cycles / _POWER_LINE_HZ,  # autozero doubles the time
         unit="V",
     )
@@ -95,7 +104,8 @@ def spectrum_analyser(frequency_hz: float, interval_s: float, span_hz: float) ->
         settings=("INIT:CONT OFF", f"SENS:FREQ:CENT {frequency_hz:.0f}"),
         refinements=(f"SENS:FREQ:SPAN {span_hz:.0f}",),
         witnesses={"INIT:CONT?": 0, "SENS:FREQ:CENT?": frequency_hz},
-        measure=("INIT", "*WAI", "CALC:MARK:MAX", "CALC:MARK:Y?", "CALC:MARK:Y?"),
+        measure=("INIT", "*WAI", "CALC:MARK:MAX", "CALC:MARK:Y?"),
+        refetch="CALC:MARK:Y?",
         busy_s=interval_s,
         unit="dBm",
     )

@@ -7,10 +7,9 @@ cf_axi_dds, and "Transmit Power Control" in the AD9361 reference manual, UG-570.
 
 from __future__ import annotations
 
-import errno
 import logging
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import Any, Literal
 
@@ -24,24 +23,23 @@ from drivers.transmitters import iio_chips
 from drivers.transmitters.iio_link import (
     Attribute,
     IioLink,
-    UnreachableError,
     checked_uri,
     describe,
     expect,
     matches,
 )
+from drivers.transmitters.iio_silence import LOWEST_GAIN_DB, RESTARTS, UNSTEADY, silently
+from drivers.transmitters.reporting import reporting_last
 from drivers.transmitters.tones import Level, Synthesiser, plan_tones
 
 # pyadi-iio's class, and its transmit channels.
 _MODELS = {"pluto": ("Pluto", 1), "ad9361": ("ad9361", 2), "fmcomms5": ("FMComms5", 4)}
-_LOWEST_GAIN_DB = -89.75
 _GAIN_STEP_DB = 0.25
 _LOWEST_HZ, _HIGHEST_HZ = 47e6, 6e9
 # The DAC takes the upper 12 bits of each int16.
 _DAC_STEPS, _COUNTS_A_STEP = 2048, 16
 _USUAL_FULL_SCALE_W = 10**0.8 / 1000  # 8 dBm
-_RESTARTS = 10
-_UNSTEADY = "it keeps losing its settings; check its supply, and that no other program uses it"
+_BOOT_RATE_HZ = 30.72e6
 
 
 class IioTransmitter(Transmitter):
@@ -81,7 +79,7 @@ class IioTransmitter(Transmitter):
         self._timeout_s = timeout_s
         self._level = level = Level(antennas, self.max_beams, power_w, full_scale_power_w)
         rounded_db = math.ceil(level.wanted_gain_db / _GAIN_STEP_DB) * _GAIN_STEP_DB
-        self._gain_db = max(rounded_db, _LOWEST_GAIN_DB)
+        self._gain_db = max(rounded_db, LOWEST_GAIN_DB)
         self._step_sizes = level.step_sizes(np.full(antennas, self._gain_db), _DAC_STEPS)
         self._link: IioLink | None = None
         self._gains: list[Attribute] = []
@@ -116,7 +114,7 @@ class IioTransmitter(Transmitter):
         link = self._opened()
         samples = self._synthesiser.codes(beams) * _COUNTS_A_STEP
         self._playing = False
-        for _ in range(_RESTARTS):
+        for _ in range(RESTARTS):
             if not self._gain_is_up:
                 self._raise_gain(link)
             if link.run("swap the cyclic buffer", partial(self._play, link, samples)):
@@ -124,7 +122,7 @@ class IioTransmitter(Transmitter):
                 return
             self.report_fault("the radio lost its settings, as after a reboot; setting it again")
             self._gain_is_up = False
-        raise DeviceError(self._name, _UNSTEADY, "transmit")
+        raise DeviceError(self._name, UNSTEADY, "transmit")
 
     def verify(self) -> None:
         if not self._playing:
@@ -145,12 +143,13 @@ class IioTransmitter(Transmitter):
     def off(self) -> None:
         self._gain_is_up = self._playing = False
         if self._link is not None:
-            _silently(self._link)
+            with reporting_last(self):
+                silently(self._link)
 
     def force_off(self) -> None:
         link = self._new_link(None)
         try:
-            _silently(link)
+            silently(link)
         finally:
             link.drop()
 
@@ -163,7 +162,7 @@ class IioTransmitter(Transmitter):
         return self._link
 
     def _configure(self, link: IioLink) -> None:
-        _silently(link, partial(self._set_up, link))
+        silently(link, partial(self._set_up, link))
 
     def _set_up(self, link: IioLink) -> None:
         gains = link.run("list the channels", iio_chips.gains)
@@ -175,51 +174,57 @@ class IioTransmitter(Transmitter):
         self._gains = gains[: self._level.antennas]
         self._oscillators = link.run("list the chips", iio_chips.oscillators)
         for oscillator in self._oscillators:
-            link.run(f"tune {oscillator.device}", partial(self._tune, oscillator))
-        rate_hz = link.read(iio_chips.SAMPLE_RATE)
+            self._tune(link, oscillator)
+        self.identity = link.run("identify", _identity)
+        rate_hz = self._sample_rate_hz(link)
         if not 1e4 <= rate_hz <= 1e9:
             raise DeviceError(self._name, f"it reports {rate_hz:g} samples a second; reboot it")
         plan = plan_tones(self._level.beams, rate_hz, self._interval_s)
         self._synthesiser = Synthesiser(plan, self._level, self._step_sizes)
-        self.identity = link.run("identify", _identity)
         if self._model == "fmcomms5":
             self._synchronise(link, rate_hz)
 
-    def _tune(self, oscillator: Attribute, context: Any) -> None:
-        try:
+    def _tune(self, link: IioLink, oscillator: Attribute) -> None:
+        def tune(context: Any) -> bool:
             oscillator.handle(context).value = str(self._frequency_hz)
-        except OSError as error:
-            if error.errno == errno.EINVAL:
-                self._check_range(oscillator, context)
-            raise
-        expect(context, oscillator, self._frequency_hz)
+            expect(context, oscillator, self._frequency_hz)
+            return True
 
-    def _check_range(self, oscillator: Attribute, context: Any) -> None:
-        # libiio also says EINVAL for a garbled reply, so ask the radio before blaming the user.
-        text = oscillator._replace(name="frequency_available").handle(context).value
-        lowest_hz, _, highest_hz = map(float, text.strip("[] ").split())
-        if not lowest_hz <= self._frequency_hz <= highest_hz:
-            raise InputError(
-                f"{self._name}: it tunes from {format_quantity(lowest_hz, 'Hz')} to "
-                f"{format_quantity(highest_hz, 'Hz')}; change frequency (a Pluto reaches 6 GHz "
-                "only once its firmware is set to treat the chip as an AD9364)"
-            )
+        if link.run_unless_refused(f"tune {oscillator.device}", tune):
+            return
+        problem = f"it will not tune to {format_quantity(self._frequency_hz, 'Hz')}"
+        if span := link.run_unless_refused("read the range", partial(_tuning_range, oscillator)):
+            problem = f"it tunes from {span}"
+        raise InputError(
+            f"{self._name}: {problem}; change frequency (a Pluto reaches 6 GHz only once its "
+            "firmware is set to treat the chip as an AD9364)"
+        )
+
+    def _sample_rate_hz(self, link: IioLink) -> float:
+        for output in (True, False):  # pyadi-iio reads the receive side's for both
+            rate_hz = link.read_unless_refused(iio_chips.SAMPLE_RATE._replace(output=output))
+            if rate_hz is not None:
+                return rate_hz
+        self._do_without("sample rate", "the radio does not tell it; taking it to be 30.72 MS/s")
+        return _BOOT_RATE_HZ
 
     def _synchronise(self, link: IioLink, rate_hz: float) -> None:
         # pyadi-iio skips this in silence without its optional binding, and never checks it.
         second_rate = iio_chips.SAMPLE_RATE._replace(device=iio_chips.CHIPS[1])
-        if link.read(second_rate) != rate_hz:
+        if link.read_unless_refused(second_rate) not in (rate_hz, None):
             link.write(second_rate, round(rate_hz))
-        if refusal := link.run("multichip sync", iio_chips.synchronise):
-            warning = f"no multichip sync, since {refusal}; the two chips' samples may be offset"
-            logging.getLogger(__name__).warning("%s: %s", self._name, warning)
-            self.report_fault(warning)
-            self.identity += " (no multichip sync)"
+        if not link.run_unless_refused("multichip sync", iio_chips.synchronise):
+            self._do_without("multichip sync", "the radio refuses it; the chips may be out of step")
+        link.run_unless_refused("leave ALERT", iio_chips.leave_alert)
+
+    def _do_without(self, what: str, why: str) -> None:
+        logging.getLogger(__name__).warning("%s: no %s, since %s", self._name, what, why)
+        self.identity += f" (no {what})"
 
     def _raise_gain(self, link: IioLink) -> None:
         tuned = all(matches(lo, link.read(lo), self._frequency_hz) for lo in self._oscillators)
         if tuned:
-            _silently(link)
+            silently(link)
         else:
             self._configure(link)
             if not self.keeps_phase:
@@ -234,7 +239,8 @@ class IioTransmitter(Transmitter):
         if not link.radio.tx_cyclic_buffer:  # a new connection, perhaps to a rebooted radio
             settings = dict.fromkeys(self._gains, self._gain_db)
             settings |= dict.fromkeys(self._oscillators, self._frequency_hz)
-            settings |= dict.fromkeys(iio_chips.dds_scales(context)[:1], 0.0)
+            if link.reads_scales:
+                settings |= dict.fromkeys(iio_chips.dds_scales(context)[:1], 0.0)
             if not all(matches(key, key.read(context), value) for key, value in settings.items()):
                 return False
             link.radio.tx_enabled_channels = list(range(len(samples)))
@@ -243,41 +249,10 @@ class IioTransmitter(Transmitter):
         return True
 
 
-def _silently(link: IioLink, then: Callable[[], None] = lambda: None) -> None:
-    """Switch RF off and call `then`. Start again if a reboot undid any of it on the way."""
-    gains = link.run("list the channels", iio_chips.gains)
-    if not gains:
-        raise DeviceError(link.name, "it has no AD936x transmitter; check uri")
-    for _ in range(_RESTARTS):
-        _silence(link, gains)
-        then()
-        if matches(gains[0], link.read(gains[0]), _LOWEST_GAIN_DB):
-            return
-    raise DeviceError(link.name, f"RF off is not confirmed: {_UNSTEADY}", f"read {gains[0]}")
-
-
-def _silence(link: IioLink, gains: list[Attribute]) -> None:
-    """Lowest gain and no DDS tones on every chain, used or not. Only then end the buffer.
-
-    The DDS takes over whenever a buffer ends, so its zeros also silence a killed controller.
-    """
-    settings = dict.fromkeys(gains, _LOWEST_GAIN_DB)
-    settings |= dict.fromkeys(link.run("list the DDS tones", iio_chips.dds_scales), 0.0)
-    failures = []
-    try:
-        for attribute, value in settings.items():
-            try:
-                link.write(attribute, value)
-            except UnreachableError:
-                raise
-            except DeviceError as error:
-                failures.append(error)
-    finally:
-        if link.radio is not None:
-            link.radio.tx_destroy_buffer()
-    if failures:
-        first = failures[0]
-        raise DeviceError(link.name, f"RF off is not confirmed: {first.problem}", first.command)
+def _tuning_range(oscillator: Attribute, context: Any) -> str:
+    text = oscillator._replace(name="frequency_available").handle(context).value
+    lowest_hz, _, highest_hz = map(float, text.strip("[] ").split())
+    return f"{format_quantity(lowest_hz, 'Hz')} to {format_quantity(highest_hz, 'Hz')}"
 
 
 def _identity(context: Any) -> str:

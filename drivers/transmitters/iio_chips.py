@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import errno
+import contextlib
 import time
 from typing import Any
 
-from drivers.transmitters.iio_link import Attribute, describe
+from drivers.transmitters.iio_link import Attribute
 
 CHIPS = ("ad9361-phy", "ad9361-phy-B")
 DAC_CORES = ("cf-ad9361-dds-core-lpc", "cf-ad9361-dds-core-B")
 SAMPLE_RATE = Attribute(CHIPS[0], "voltage0", "sampling_frequency")
 _SYNC_STEPS = 6
-_REFUSALS = (errno.EINVAL, errno.ENOENT, errno.ENOSYS, errno.ENODEV, errno.EACCES)
 
 
 def gains(context: Any) -> list[Attribute]:
@@ -40,29 +39,34 @@ def _present(
     ]
 
 
-def synchronise(context: Any) -> str | None:
-    """Align the two chips' baseband clocks. Returns the reason if the radio will not.
+def synchronise(context: Any) -> bool:
+    """Align the two chips' baseband clocks, and leave them in ALERT. False if the firmware cannot.
 
-    Both chips wait in ALERT while they take each step, chip A last since it drives the SYNC pin.
+    Both chips take each step in turn, chip A last since it drives the SYNC pin.
     """
     chips = [context.find_device(name) for name in reversed(CHIPS)]
     controls = [(chip.debug_attrs | chip.attrs).get("multichip_sync") for chip in chips]
-    modes = [chip.attrs.get("ensm_mode") for chip in chips]
-    if None in controls or None in modes:
-        return "its firmware has no multichip_sync control"
-    refusal = None
-    try:
-        for mode in modes:
-            mode.value = "alert"
-        for step in range(_SYNC_STEPS):
-            for control in controls:
-                control.value = str(step)
-            time.sleep(0.001)
-    except OSError as error:
-        if error.errno not in _REFUSALS:
-            raise
-        refusal = f"the radio answered '{describe(error)}'"
+    if None in controls:
+        return False
+    for mode in _modes(context):
+        mode.value = "alert"
+    for step in range(_SYNC_STEPS):
+        for control in controls:
+            control.value = str(step)
+        time.sleep(0.001)
+    return True
+
+
+def leave_alert(context: Any) -> bool:
+    modes = _modes(context)
     for mode in modes:
-        if mode.value != "fdd":
+        with contextlib.suppress(OSError):  # the read-back decides
             mode.value = "fdd"
-    return refusal
+    if any(mode.value != "fdd" for mode in modes):
+        raise ValueError("a chip's ensm_mode does not return to fdd")
+    return True
+
+
+def _modes(context: Any) -> list[Any]:
+    chips = [context.find_device(name) for name in reversed(CHIPS)]
+    return [chip.attrs["ensm_mode"] for chip in chips if "ensm_mode" in chip.attrs]

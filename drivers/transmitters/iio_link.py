@@ -5,6 +5,7 @@ iiod's replies carry no sequence number, so only a new connection is sure to be 
 
 from __future__ import annotations
 
+import errno
 import re
 import time
 from collections.abc import Callable
@@ -18,6 +19,8 @@ T = TypeVar("T")
 
 # One buffer swap is some twenty exchanges, any of which can fail.
 _ATTEMPTS = 40
+_REFUSALS = (errno.EINVAL, errno.ENOENT, errno.ENOSYS, errno.ENODEV, errno.EACCES, errno.ENOTSUP)
+_REFUSED_TRIES = 4
 _URI = r"ip:[\w\[][\w.:%\[\]-]*|usb:\d+\.\d+(\.\d+)?|serial:[\w/\\.:,-]+|local:"
 
 
@@ -26,20 +29,28 @@ class UnreachableError(DeviceError):
 
 
 class Attribute(NamedTuple):
-    """A numeric attribute of an output channel."""
+    """A numeric attribute of a channel."""
 
     device: str
     channel: str
     name: str
+    output: bool = True
 
     def __str__(self) -> str:
-        return " ".join(self)
+        return f"{self.device} {self.channel} {self.name}"
 
     def handle(self, context: Any) -> Any:
-        return context.find_device(self.device).find_channel(self.channel, True).attrs[self.name]
+        channel = context.find_device(self.device).find_channel(self.channel, self.output)
+        return channel.attrs[self.name]
 
     def read(self, context: Any) -> float:
-        return float(self.handle(context).value.removesuffix("dB"))
+        return float(self.handle(context).value.strip().removesuffix("dB"))
+
+    def read_twice(self, context: Any) -> float:
+        """A value that two readings agree on, since the protocol has no checksum."""
+        value = self.read(context)
+        expect(context, self, value)
+        return value
 
 
 def checked_uri(uri: str) -> str:
@@ -87,6 +98,8 @@ class IioLink:
         self.name = name
         self.radio: Any = None
         self.context: Any = None
+        self.reads_scales: bool | None = None
+        """Whether the radio reads its DDS scales back. None: not yet tried."""
         self._uri = uri
         self._timeout_s = timeout_s
         self._report_fault = report_fault
@@ -124,22 +137,41 @@ class IioLink:
             command,
         )
 
+    def run_unless_refused(self, command: str, action: Callable[[Any], T]) -> T | None:
+        """As `run`, but None if the radio refuses on several connections in a row.
+
+        One refusal proves nothing, since libiio also says EINVAL for a garbled reply.
+        """
+
+        def attempt(context: Any) -> T | None:
+            try:
+                return action(context)
+            except OSError as error:
+                if error.errno not in _REFUSALS:
+                    raise
+                return None
+
+        for tries in range(_REFUSED_TRIES):
+            if (result := self.run(command, attempt)) is not None:
+                if tries:
+                    self._report_fault(f"{command}: refused {tries} time(s); reconnected")
+                return result
+            self.drop()
+        return None
+
     def read(self, attribute: Attribute) -> float:
-        """A value that two readings agree on, since the protocol has no checksum."""
+        return self.run(f"read {attribute}", attribute.read_twice)
 
-        def twice(context: Any) -> float:
-            value = attribute.read(context)
-            expect(context, attribute, value)
-            return value
+    def read_unless_refused(self, attribute: Attribute) -> float | None:
+        return self.run_unless_refused(f"read {attribute}", attribute.read_twice)
 
-        return self.run(f"read {attribute}", twice)
-
-    def write(self, attribute: Attribute, value: float) -> None:
-        def confirmed(context: Any) -> None:
+    def write(self, attribute: Attribute, value: float, confirm: bool = True) -> None:
+        def write(context: Any) -> None:
             attribute.handle(context).value = str(value)
-            expect(context, attribute, value)
+            if confirm:
+                expect(context, attribute, value)
 
-        self.run(f"write {attribute} {value}", confirmed)
+        self.run(f"write {attribute} {value}", write)
 
     def _connect(self, command: str) -> None:
         deadline = time.monotonic() + 0.5 + 2 * self._timeout_s

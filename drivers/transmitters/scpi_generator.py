@@ -14,6 +14,7 @@ from drivers.errors import DeviceError, DoubtfulInterval, InputError
 from drivers.interfaces import ComplexArray, Transmitter, checked_beams
 from drivers.links.scpi import ScpiSession
 from drivers.links.visa import lock_name
+from drivers.transmitters.reporting import reporting_last
 from drivers.transmitters.scpi_source import Source
 
 _DEVICE = "transmitter scpi-generator"
@@ -43,9 +44,8 @@ class ScpiGenerator(Transmitter):
         self.keeps_phase = antennas == 1
         self._power_w = power_w
         self._is_open = False
-        self._deferred_faults: list[str] | None = None
         self._sources = [
-            Source(ScpiSession(_DEVICE, name, timeout_s, self._report), frequency_hz, power_w)
+            Source(ScpiSession(_DEVICE, name, timeout_s, self.report_fault), frequency_hz, power_w)
             for name in resources
         ]
 
@@ -68,7 +68,7 @@ class ScpiGenerator(Transmitter):
         except BaseException:
             self.close()
             raise
-        self.identity = "; ".join(source.session.identity for source in self._sources)
+        self.identity = "; ".join(source.session.description for source in self._sources)
 
     def close(self) -> None:
         self._is_open = False
@@ -96,37 +96,19 @@ class ScpiGenerator(Transmitter):
             raise DoubtfulInterval(doubtful[0].session.device, problem)
 
     def off(self) -> None:
-        # A record that cannot be written must not get in the way, so faults are reported last.
-        faults: list[str] = []
-        self._deferred_faults = faults
         try:
-            failures = _switch_off_together(self._sources)
+            with reporting_last(self):
+                _switch_off_together(self._sources)
         finally:
-            self._deferred_faults = None
             if not self._is_open:
                 self.close()
-        if failures:
-            first, *others = failures
-            if not isinstance(first, DeviceError):
-                raise first
-            also = "".join(f"; also {error}" for error in others)
-            problem = f"cannot confirm that RF is off: {first.problem}{also}"
-            raise DeviceError(first.device, problem, first.command)
-        for fault in faults:
-            self.report_fault(fault)
 
     def force_off(self) -> None:
         self.off()
 
-    def _report(self, fault: str) -> None:
-        if self._deferred_faults is None:
-            self.report_fault(fault)
-        else:
-            self._deferred_faults.append(fault)
 
-
-def _switch_off_together(sources: list[Source]) -> list[Exception]:
-    """Side by side, so that a silent generator does not hold up the rest. Returns the failures."""
+def _switch_off_together(sources: list[Source]) -> None:
+    """Side by side, so that a silent generator does not hold up the rest."""
     failures: list[Exception] = []
 
     def switch_off(source: Source) -> None:
@@ -149,4 +131,10 @@ def _switch_off_together(sources: list[Source]) -> list[Exception]:
     finally:
         for thread in threads:
             thread.join()
-    return failures
+    if failures:
+        first, *others = failures
+        if not isinstance(first, DeviceError):
+            raise first
+        also = "".join(f"; also {error}" for error in others)
+        problem = f"cannot confirm that RF is off: {first.problem}{also}"
+        raise DeviceError(first.device, problem, first.command)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
+import re
 from dataclasses import dataclass, replace
 
 from drivers.bench.units import dbm
@@ -12,7 +13,13 @@ from drivers.links.scpi import InstrumentError, ScpiSession, number
 from drivers.links.visa import ExchangeError
 
 _OFF = "OUTP:STAT 0"
-_STATE_QUERIES = ("SOUR:FREQ?", "SOUR:POW?", "SOUR:PHAS?", "OUTP:STAT?")
+_STATE_QUERIES = _FREQUENCY, _LEVEL, _PHASE, _OUTPUT = (
+    "SOUR:FREQ?",
+    "SOUR:POW?",
+    "SOUR:PHAS?",
+    "OUTP:STAT?",
+)
+_MAKERS_IN_RADIANS = re.compile("Keysight|Agilent|Hewlett", re.IGNORECASE)
 _LEVEL_STEPS_DB = (0.01, 0.02, 0.05, 0.1, 0.25, 0.5, 1.0)
 _USUAL_LOWEST_DBM = (-110.0, -90.0, -60.0, -20.0)
 _LEVEL_TOLERANCE_DB = 1e-3
@@ -40,9 +47,11 @@ class Source:
         self._lowest_dbm = 0.0
         self._step_db = 0.0
         self._in_degrees = False
+        self._answers: dict[str, bool] = {}
+        """Whether it answers each state query that has been tried."""
 
     def close(self) -> None:
-        self._held, self._step_db = None, 0.0
+        self._held, self._step_db, self._answers = None, 0.0, {}
         self.session.close()
 
     def held(self) -> Output:
@@ -73,8 +82,9 @@ class Source:
             nonlocal complained
             try:
                 return self._held is not None and self._confirms([], self._held)
-            except InstrumentError:
-                complained = True
+            except ExchangeError as error:
+                # Without a full read-back, a lost link is the only sign of a restart.
+                complained |= isinstance(error, InstrumentError) or not self._reads_all_back()
                 raise
 
         if self.session.retry(look):
@@ -90,21 +100,34 @@ class Source:
 
     def _switch_off(self) -> None:
         self.session.send_first(_OFF)
-        if number(self.session.ask_twice([_OFF], ["OUTP:STAT?"])[0]) != 0:
+        queries = [_OUTPUT] if self._reads_back(_OUTPUT) else []
+        if any(map(number, self.session.ask_twice([_OFF], queries))):
             raise ExchangeError("still has RF on; switch it off by hand")
+
+    def _reads_back(self, query: str) -> bool:
+        if query not in self._answers:
+            self._answers[query] = self.session.accepts(query)
+            if not self._answers[query]:
+                self.session.do_without(query, "only its error queue confirms that setting")
+        return self._answers[query]
+
+    def _reads_all_back(self) -> bool:
+        return all(self._answers.values())
 
     def _change(self, wanted: Output) -> None:
         held = self._held or self._configure()
-        commands = []
-        if wanted.level_dbm != held.level_dbm:
+        # Where a reset might have gone unseen, every setting is sent again.
+        unsure = not self._reads_all_back()
+        commands = [self._frequency_command()] if unsure else []
+        if unsure or wanted.level_dbm != held.level_dbm:
             commands.append(f"SOUR:POW {wanted.level_dbm:.2f}")
-        if wanted.phase_rad != held.phase_rad:
+        if unsure or wanted.phase_rad != held.phase_rad:
             commands.append(self._phase_command(wanted.phase_rad))
-        if wanted.on and not held.on:
+        if wanted.on and (unsure or not held.on):
             # RF goes on only once the frequency and level are known to be right.
             self._require(commands, wanted, any_output=True)
             commands = ["OUTP:STAT 1"]
-        elif held.on and not wanted.on:
+        elif not wanted.on and (unsure or held.on):
             commands.insert(0, _OFF)
         self._require(commands, wanted)
         self._held = wanted
@@ -119,22 +142,33 @@ class Source:
             )
 
     def _confirms(self, commands: list[str], wanted: Output, any_output: bool = False) -> bool:
-        if self._matches(self.session.ask([*commands, *_STATE_QUERIES]), wanted, any_output):
+        queries = list(filter(self._reads_back, _STATE_QUERIES))
+
+        def all_match(answers: list[str]) -> bool:
+            return all(
+                self._matches(query, number(answer), wanted) or (any_output and query == _OUTPUT)
+                for query, answer in zip(queries, answers, strict=True)
+            )
+
+        if all_match(self.session.ask([*commands, *queries])):
             return True
-        if self._matches(self.session.ask_twice([], _STATE_QUERIES), wanted, any_output):
+        if all_match(self.session.ask_twice([], queries)):
             self.session.report("gave a corrupted read-back")
             return True
         return False
 
-    def _matches(self, answers: list[str], wanted: Output, any_output: bool) -> bool:
-        frequency_hz, level_dbm, phase, on = map(number, answers)
-        turned_rad = (math.radians(phase) if self._in_degrees else phase) - wanted.phase_rad
-        return (
-            math.isclose(frequency_hz, self._frequency_hz, rel_tol=1e-8, abs_tol=1.0)
-            and abs(level_dbm - wanted.level_dbm) <= _LEVEL_TOLERANCE_DB
-            and abs((turned_rad + math.pi) % math.tau - math.pi) <= _PHASE_TOLERANCE_RAD
-            and (any_output or on == wanted.on)
-        )
+    def _matches(self, query: str, value: float, wanted: Output) -> bool:
+        if query == _FREQUENCY:
+            return math.isclose(value, self._frequency_hz, rel_tol=1e-8, abs_tol=1.0)
+        if query == _LEVEL:
+            return abs(value - wanted.level_dbm) <= _LEVEL_TOLERANCE_DB
+        if query == _PHASE:
+            turned_rad = (math.radians(value) if self._in_degrees else value) - wanted.phase_rad
+            return abs((turned_rad + math.pi) % math.tau - math.pi) <= _PHASE_TOLERANCE_RAD
+        return value == wanted.on
+
+    def _frequency_command(self) -> str:
+        return f"SOUR:FREQ {self._frequency_hz:.2f}"
 
     def _phase_command(self, phase_rad: float) -> str:
         if self._in_degrees:
@@ -148,17 +182,26 @@ class Source:
     def _configure(self) -> Output:
         """No *RST: it would undo the shared reference that keeps generators in phase."""
         self._switch_off()
-        (phase,) = self.session.ask_twice(
-            [f"SOUR:FREQ {self._frequency_hz:.2f}", "SOUR:PHAS 90 DEG"], ["SOUR:PHAS?"]
-        )
-        # Keysight answers in radians; R&S in degrees, unless someone has changed that.
-        self._in_degrees = number(phase) > math.pi
+        self.session.ask([self._frequency_command()])
+        self._in_degrees = self._takes_degrees()
         if not self._step_db:
             self._learn_levels()
         idle = Output(False, self._lowest_dbm, 0.0)
         self._require([f"SOUR:POW {idle.level_dbm:.2f}", self._phase_command(0.0)], idle)
         self._held = idle
         return idle
+
+    def _takes_degrees(self) -> bool:
+        """Keysight takes radians; R&S degrees, unless someone has changed that."""
+        if _MAKERS_IN_RADIANS.search(self.session.identity):
+            return False
+        if not self._reads_back(_PHASE):
+            return self.session.accepts("SOUR:PHAS 90")  # out of range in radians
+        command = next(filter(self.session.accepts, ("SOUR:PHAS 90 DEG", "SOUR:PHAS 90")), None)
+        return command is not None and self._read([command], _PHASE) > math.tau
+
+    def _read(self, commands: list[str], query: str) -> float:
+        return number(self.session.ask_twice(commands, [query])[0])
 
     def _learn_levels(self) -> None:
         lowest_dbm, highest_dbm = self._level_range()
@@ -176,17 +219,26 @@ class Source:
         raise ExchangeError("does not read a level back as it was set; set its power unit to dBm")
 
     def _level_range(self) -> tuple[float, float]:
-        if limits := self.session.ask_if_supported([], ["SOUR:POW? MIN", "SOUR:POW? MAX"]):
-            return number(limits[0]), number(limits[1])
+        limits = ("SOUR:POW? MIN", "SOUR:POW? MAX")
+        if self.session.accepts(limits[0]):
+            lowest_dbm, highest_dbm = map(number, self.session.ask_twice([], limits))
+            if lowest_dbm < highest_dbm:  # or else it ignored MIN and MAX
+                return lowest_dbm, highest_dbm
         # It does not tell, so try levels while RF is off.
-        top_dbm = math.ceil(self._budget_dbm - 1e-9)
+        top_dbm = math.floor(self._budget_dbm + 1e-9)
         if not self._takes(top_dbm):
             raise InputError(
                 f"{self.session.device}: power = {self._budget_dbm:.2f} dBm is outside this "
                 "generator's levels; set power within them"
             )
-        return next(filter(self._takes, _USUAL_LOWEST_DBM), top_dbm - 1), top_dbm
+        lower = (level_dbm for level_dbm in _USUAL_LOWEST_DBM if level_dbm < top_dbm)
+        return next(filter(self._takes, lower), top_dbm), self._budget_dbm
 
     def _takes(self, level_dbm: float) -> bool:
-        answer = self.session.ask_if_supported([f"SOUR:POW {level_dbm:.2f} DBM"], ["SOUR:POW?"])
-        return answer is not None and abs(number(answer[0]) - level_dbm) <= _LEVEL_TOLERANCE_DB
+        # With the suffix, a generator that is set to another power unit gives itself away.
+        spellings = (f"SOUR:POW {level_dbm:.2f}{suffix}" for suffix in (" DBM", ""))
+        if (command := next(filter(self.session.accepts, spellings), None)) is None:
+            return False
+        if not self._reads_back(_LEVEL):
+            return True
+        return abs(self._read([command], _LEVEL) - level_dbm) <= _LEVEL_TOLERANCE_DB

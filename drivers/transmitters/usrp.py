@@ -1,7 +1,7 @@
 """Ettus USRPs through UHD: one or more coherent transmit channels.
 
 Sources: the signatures of UHD 4.3's Python binding, its usrp/multi_usrp.py, and UHD's
-benchmark_rate.py and b200_impl.cpp.
+benchmark_rate.py, stream_python.hpp, b200_impl.cpp, usrp2_impl.cpp and time64_core_200.cpp.
 """
 
 from __future__ import annotations
@@ -18,6 +18,7 @@ from pydantic import Field
 from drivers.bench.schema import Count, Positive, Timeout, is_placeholder
 from drivers.errors import DeviceError, DoubtfulInterval, InputError
 from drivers.interfaces import ComplexArray, Transmitter, checked_beams
+from drivers.transmitters.reporting import reporting_last
 from drivers.transmitters.tones import Level, Synthesiser, plan_tones
 from drivers.transmitters.uhd_library import check_numpy, import_uhd
 from drivers.transmitters.usrp_radio import Radio
@@ -121,7 +122,8 @@ class UsrpTransmitter(Transmitter):
 
     def off(self) -> None:
         if self._is_open:
-            self._attempt("RF off", self._silence)
+            with reporting_last(self):
+                self._attempt("RF off", self._silence)
 
     def force_off(self) -> None:
         # A USRP stops when its samples do. The lowest gain also quiets the carrier leak.

@@ -16,7 +16,9 @@ from drivers.interfaces import FloatArray
 _TUNE_AHEAD_S = 0.1
 _TUNING_TOLERANCE_HZ = 1e3
 # These leave their reference PLL off on the internal clock, so its sensor says nothing then.
-_FREE_RUNNING = r"B2\d\d|N2\d\d|USRP2"
+_FREE_RUNNING = r"B2\d\d|USRP2"
+# These refuse the time source "internal".
+_CALL_INTERNAL_NONE = r"N2\d\d|USRP2"
 
 
 class RadioError(Exception):
@@ -65,7 +67,8 @@ class Radio:
         usrp = self.usrp
         if (count := usrp.get_tx_num_channels()) < len(self._channels):
             raise InputError(f"it has {count} transmit channel(s); set antennas = {count}")
-        names = [str(usrp.get_mboard_name(board)) for board in range(usrp.get_num_mboards())]
+        boards = range(self._told("get_num_mboards", 1))
+        names = [str(self._told("get_mboard_name", "USRP", board)) for board in boards]
         usual = "internal" if len(names) == 1 else "external"
         clock_source, time_source = clock_source or usual, time_source or usual
         if len(names) > 1 and "internal" in (clock_source, time_source):
@@ -74,11 +77,12 @@ class Radio:
                 'clock_source and time_source to "external"'
             )
         usrp.set_clock_source(clock_source)
-        usrp.set_time_source(time_source)
+        as_none = time_source == "internal" and re.search(_CALL_INTERNAL_NONE, names[0])
+        usrp.set_time_source("none" if as_none else time_source)
         self._locked_boards = [
             board
             for board, name in enumerate(names)
-            if "ref_locked" in usrp.get_mboard_sensor_names(board)
+            if "ref_locked" in self._told("get_mboard_sensor_names", ["ref_locked"], board)
             and not (clock_source == "internal" and re.search(_FREE_RUNNING, name))
         ]
         self._wait(self.lost_lock)
@@ -119,7 +123,7 @@ class Radio:
         self._locked_channels = [
             channel
             for channel in self._channels
-            if "lo_locked" in usrp.get_tx_sensor_names(channel)
+            if "lo_locked" in self._told("get_tx_sensor_names", ["lo_locked"], channel)
         ]
         self._wait(self.lost_lock)
 
@@ -137,6 +141,10 @@ class Radio:
         arguments = self.uhd.usrp.StreamArgs("fc32", "sc16")
         arguments.channels = self._channels
         return self.usrp.get_tx_stream(arguments)
+
+    def _told(self, method: str, usual: Any, *arguments: int) -> Any:
+        """What the device says of itself. A lab's replacement for MultiUSRP may not say."""
+        return getattr(self.usrp, method)(*arguments) if hasattr(self.usrp, method) else usual
 
     def _set_gain(self, gain_db: float, channel: int) -> float:
         self.usrp.set_tx_gain(float(gain_db), channel)

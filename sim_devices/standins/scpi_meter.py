@@ -105,7 +105,7 @@ class RsNrp(Meter):
         add = self.parser.setting
         add("[:SENSe#]:FUNCtion", Choice("POW:AVG", ("POWer:AVG",), quoted=True))
         add("[:SENSe#]:FREQuency", Number(50e6, 0, 110e9, HERTZ))
-        add("[:SENSe#][:POWer][:AVG]:APERture", Number(0.02, 8e-6, 2, seconds))
+        add("[:SENSe#][:POWer][:AVG]:APERture", Number(0.02, 10e-6, 2, seconds))
         add("[:SENSe#]:AVERage:TCONtrol", Choice("REP", ("MOVing", "REPeat")))
         add("[:SENSe#]:AVERage:COUNt", Number(4, 1, 65536, step=1))
         add("[:SENSe#]:AVERage:COUNt:AUTO", Switch(True))

@@ -58,6 +58,10 @@ def real_uhd():
 
 
 def real_description(name):
+    return ElementTree.parse(real_description_path(name)).getroot()
+
+
+def real_description_path(name):
     """A real radio's XML, from pytest-libiio.
 
     That package is kept off the import path, since its plugin scans for devices in every run.
@@ -65,4 +69,4 @@ def real_description(name):
     folder = Path(sys.prefix, "share", "pytest-libiio")
     path = folder / "pytest_libiio" / "resources" / "devices" / f"{name}.xml"
     need(path.exists(), f"`pip install --no-deps --target {folder} pytest-libiio==0.2.0`")
-    return ElementTree.parse(path).getroot()
+    return path

@@ -45,3 +45,8 @@ def sent(instrument):
     messages = [re.sub(r"(;?\*OPC\?)+;:SYST:ERR\?$", "", m) for m in instrument.messages]
     instrument.messages.clear()
     return [message for message in messages if message]
+
+
+def tried(*commands):
+    """What `sent` shows when the driver tries out commands."""
+    return [message for command in commands for message in (command, "*IDN?")]

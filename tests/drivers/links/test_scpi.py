@@ -141,6 +141,7 @@ def test_a_healthy_interval_never_writes_twice_in_a_row(monkeypatch):
         monkeypatch.setattr(VisaLink, name, lambda *args: calls.append(name) or real(*args))
 
     with generators(2) as (transmitter, _), meter("rs-nrp") as (receiver, _), transmitter, receiver:
+        receiver.compare()  # the first also tries the second fetch
         watch("write")
         watch("read")
         transmitter.transmit([[0.01], [0.01j]])

@@ -2,33 +2,39 @@ import numpy as np
 import pytest
 
 from drivers.errors import DeviceError, InputError
-from tests.support.scpi import FAULTS, MODELS, meter, sent
+from tests.support.scpi import FAULTS, MODELS, meter, sent, tried
 
+# Each model's settings, its optional ones, the queries that check them, its trigger and its fetch.
 TRANSCRIPTS = {
-    "keysight-u2000": [
+    "keysight-u2000": (
         "INIT:CONT OFF;:SENS:FREQ 2400000000;:UNIT:POW W;:SENS:MRAT DOUB;:SENS:AVER:COUN 1",
+        [],
         "INIT:CONT?;:SENS:FREQ?;:UNIT:POW?",
-        "INIT:IMM;:FETC?;:FETC?;:INIT:CONT?;:SENS:FREQ?;:UNIT:POW?",
-    ],
-    "rs-nrp": [
+        "INIT:IMM;:FETC?",
+        "FETC?",
+    ),
+    "rs-nrp": (
         'INIT:CONT OFF;:SENS:FUNC "POW:AVG";:SENS:FREQ 2400000000;:SENS:POW:AVG:APER 0.005'
         ";:SENS:AVER:TCON REP",
-        "SENS:AVER:COUN:AUTO OFF",
-        "SENS:AVER:COUN 1",
+        ["SENS:AVER:COUN:AUTO OFF", "SENS:AVER:COUN 1"],
         "INIT:CONT?;:SENS:FREQ?",
-        "INIT:IMM;:FETCH?;:FETCH?;:INIT:CONT?;:SENS:FREQ?",
-    ],
-    "keysight-3446x": [
+        "INIT:IMM;:FETCH?",
+        "FETCH?",
+    ),
+    "keysight-3446x": (
         'SENSe:FUNCtion "VOLT";:SENSe:VOLT:NPLC 0.2',
+        [],
         "SENSe:FUNCtion?;:SENSe:VOLT:NPLC?",
-        "READ?;:FETC?;:SENSe:FUNCtion?;:SENSe:VOLT:NPLC?",
-    ],
-    "spectrum-analyser": [
+        "READ?",
+        "FETC?",
+    ),
+    "spectrum-analyser": (
         "INIT:CONT OFF;:SENS:FREQ:CENT 2400000000",
-        "SENS:FREQ:SPAN 5000000",
+        ["SENS:FREQ:SPAN 5000000"],
         "INIT:CONT?;:SENS:FREQ:CENT?",
-        "INIT;*WAI;:CALC:MARK:MAX;:CALC:MARK:Y?;:CALC:MARK:Y?;:INIT:CONT?;:SENS:FREQ:CENT?",
-    ],
+        "INIT;*WAI;:CALC:MARK:MAX;:CALC:MARK:Y?",
+        "CALC:MARK:Y?",
+    ),
 }
 
 
@@ -43,8 +49,14 @@ def test_transcript_and_reading(model):
         world = standin.world
         world.transmit(np.full((4, 1), 0.5 + 0j))
         assert driver.compare() is True
-        assert sent(standin.meter) == ["*IDN?", "*IDN?", "*RST", *TRANSCRIPTS[model]]
-        assert world.intervals == 1
+        settings, optional, checks, trigger, fetch = TRANSCRIPTS[model]
+        assert sent(standin.meter) == [
+            *("*IDN?", "*IDN?", "*RST", settings, *tried(*optional, *checks.split(";:")), checks),
+            *(f"{trigger};:{checks}", *tried(fetch), f"{fetch};:{checks}"),
+        ]
+        assert driver.compare() is True
+        assert sent(standin.meter) == [f"{trigger};:{fetch};:{checks}"]
+        assert world.intervals == 2
         volts = model == "keysight-3446x"
         expected = np.sqrt(1000 * world.harvested_w()) if volts else world.harvested_w()
         assert driver.reading == pytest.approx(expected, rel=1e-12, abs=0)
@@ -112,7 +124,9 @@ def test_a_meter_that_was_reset_is_configured_again(model, how):
         sent(standin.meter)
         getattr(standin.meter, how)()
         assert not compare(driver, standin, 1e-6)
-        assert sent(standin.meter)[-len(TRANSCRIPTS[model]) :] == TRANSCRIPTS[model]
+        settings, optional, checks, trigger, fetch = TRANSCRIPTS[model]
+        again = ["*RST", ";:".join([settings, *optional]), checks, f"{trigger};:{fetch};:{checks}"]
+        assert sent(standin.meter)[-4:] == again
         assert len(driver.faults) == 1
 
 
@@ -149,10 +163,11 @@ def test_no_wrong_bit_under_many_faults(model):
     assert standin.faults.injected.total() > 15
 
 
-def test_a_rejected_refinement_is_reported():
+def test_a_rejected_refinement_is_reported(caplog):
     with meter("spectrum-analyser", span="60 GHz") as (driver, standin), driver:
         assert compare(driver, standin, 1e-6)
-        assert "rejects SENS:FREQ:SPAN" in driver.faults[0]
+        assert "rejects SENS:FREQ:SPAN" in caplog.text
+        assert "lacks SENS:FREQ:SPAN" in driver.identity
 
 
 def test_the_wrong_model_names_the_instruments_error():

@@ -99,7 +99,8 @@ def test_transcript_of_a_pluto():
     silence = [(gain, "-89.75"), *((f"{tone} scale", "0.0") for tone in dds)]
     tune = [("ad9361-phy OUTPUT altvoltage1 frequency", "2400000000")]
     swap = [(f"{tone} raw", "0") for tone in dds]
-    assert writes == silence + tune + silence + [(gain, "-11.75")] + swap + swap + silence
+    first = silence[:2] + silence[1:]  # one more, to see whether a scale reads back
+    assert writes == first + tune + silence + [(gain, "-11.75")] + swap + swap + silence
 
 
 def test_the_whole_budget_on_one_antenna_in_four_tones_does_not_wrap():
@@ -143,6 +144,21 @@ def test_a_missing_sync_is_reported_and_the_radio_still_works(how, caplog):
             assert_on_air(world, beams)
 
 
+def test_a_garbled_reply_is_not_taken_for_a_refused_sync():
+    with served() as (driver, world, standin):
+        write, kinds = standin.radio.write, ["chatter"]
+
+        def garble_once(key, text):
+            if key[-1] == "multichip_sync" and kinds:
+                world.faults["transmitter"].queue(kinds.pop())
+            write(key, text)
+
+        standin.radio.write = garble_once
+        with driver:
+            assert not kinds
+            assert "no multichip sync" not in driver.identity
+
+
 def refuse(standin, refused):
     write = standin.radio.write
 
@@ -163,6 +179,19 @@ def test_off_goes_on_past_a_chain_that_fails_and_says_so():
             driver.off()
         driver.close()
         assert values(standin, "hardwaregain") == [0, -89.75, -89.75, -89.75]
+
+
+def test_off_finishes_before_a_broken_record_is_written_to():
+    def full_disk(_):
+        raise OSError("disk full")
+
+    with served() as (driver, world, _), driver:
+        driver.transmit(random_beams(np.random.default_rng(0), 4))
+        driver.on_fault = full_disk
+        world.faults["transmitter"].queue("closed")
+        with pytest.raises(OSError, match="disk full"):
+            driver.off()
+        assert world.beams is None
 
 
 def test_a_reboot_half_way_through_off_is_noticed():
@@ -207,7 +236,7 @@ def test_a_killed_controller_leaves_no_tone_and_force_off_lowers_the_gain():
         writes = spy_on_writes(standin)
         driver.force_off()
         assert world.beams is None
-        assert [text for _, text in writes] == ["-89.75"] * 4 + ["0.0"] * 16
+        assert [text for _, text in writes] == ["-89.75"] * 4 + ["0.0"] * 17
 
 
 FAULTS = ["lost", "late", "doubled", "split", "corrupted", "chatter", "closed", "vanish", "reset"]

@@ -4,7 +4,7 @@ import pytest
 from drivers.bench.config import load_bench
 from drivers.errors import DeviceError, DoubtfulInterval, InputError
 from sim_devices.standins.scpi_parser import Switch
-from tests.support.scpi import FAULTS, generators, sent
+from tests.support.scpi import FAULTS, generators, sent, tried
 
 STATE = "SOUR:FREQ?;:SOUR:POW?;:SOUR:PHAS?;:OUTP:STAT?"
 OFF = "OUTP:STAT 0;:OUTP:STAT?;:OUTP:STAT?"
@@ -31,11 +31,15 @@ def test_transcript_sends_only_what_changed():
         assert sent(generator) == [
             "OUTP:STAT 0;*IDN?",
             "*IDN?",
+            *tried("OUTP:STAT?"),
             OFF,
             OFF,
-            "SOUR:FREQ 2400000000.00;:SOUR:PHAS 90 DEG;:SOUR:PHAS?;:SOUR:PHAS?",
+            "SOUR:FREQ 2400000000.00",
+            *tried("SOUR:POW? MIN"),
             "SOUR:POW? MIN;:SOUR:POW? MAX;:SOUR:POW? MIN;:SOUR:POW? MAX",
+            *tried("SOUR:POW -129.99 DBM", "SOUR:POW?"),
             "SOUR:POW -129.99 DBM;:SOUR:POW?;:SOUR:POW?",
+            *tried("SOUR:FREQ?", "SOUR:PHAS?"),
             f"SOUR:POW -130.00;:SOUR:PHAS 0.0000;:{STATE}",
         ]
         assert "N5183B" in driver.identity
@@ -251,7 +255,12 @@ def test_force_off_touches_nothing_but_the_output():
             generator.parser.run("FREQ 2.4 GHZ;:OUTP ON")
         driver.force_off()
         assert standin.world.beams is None
-        assert sent(standin.generators[1]) == ["OUTP:STAT 0;*IDN?", "*IDN?", OFF]
+        assert sent(standin.generators[1]) == [
+            "OUTP:STAT 0;*IDN?",
+            "*IDN?",
+            *tried("OUTP:STAT?"),
+            OFF,
+        ]
 
 
 def test_an_error_during_the_interval_voids_it():

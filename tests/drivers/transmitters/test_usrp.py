@@ -187,6 +187,15 @@ def test_a_b210_needs_a_reference_lock_only_on_an_external_clock(device):
         build(args="serial=TEST,clock_source=external", timeout="1 ms").open()
 
 
+def test_an_n210_has_no_internal_time_source_but_locks_to_its_own_reference(device):
+    device.name = "N210r4"
+    with build():
+        assert device.calls[:2] == [("set_clock_source", "internal"), ("set_time_source", "none")]
+    device.locks["ref_locked"] = False
+    with pytest.raises(DeviceError, match="ref_locked"):
+        build(timeout="1 ms").open()
+
+
 def test_several_motherboards_share_clock_and_time(device):
     device.boards = 2
     with build():
@@ -215,6 +224,22 @@ def test_off_goes_on_past_a_channel_that_fails_and_says_so(device):
         driver.off()
     assert device.gains_db[1] == 0
     assert device.sends[-1].metadata.end_of_burst
+
+
+def test_off_finishes_before_a_broken_record_is_written_to(device):
+    def full_disk(_):
+        raise OSError("disk full")
+
+    def fail_once(*_):
+        del device.set_tx_gain
+        raise RuntimeError("no reply")
+
+    with build() as driver:
+        driver.transmit(np.full((2, 1), 0.01))
+        driver.on_fault, device.set_tx_gain = full_disk, fail_once
+        with pytest.raises(OSError, match="disk full"):
+            driver.off()
+        assert device.gains_db == {0: 0, 1: 0}
 
 
 def test_a_device_that_takes_no_samples_ends_in_a_device_error(device):
