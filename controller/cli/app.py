@@ -108,6 +108,55 @@ def apply(
 
 
 @app.command()
+def report(
+    runs: Annotated[list[Path], Argument(metavar="RUN...", help="One run's folder, or several.")],
+    out: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Else report.html: in the run's folder, or here for several."),
+    ] = None,
+) -> None:
+    """Show a run, or compare several, on one HTML page."""
+    with reporting_errors():
+        from controller.cli.reporting import write_report
+
+        write_report(runs, out)
+
+
+@app.command()
+def reproduce(
+    quick: Annotated[
+        bool, Option("--quick", help="Fewer channels and settings, in about a minute.")
+    ] = False,
+    out: Annotated[Path, Option(metavar="DIR", help="Where to put it.")] = Path("reproduction"),
+) -> None:
+    """Draw the paper's seven figures, and test its claims."""
+    with reporting_errors():
+        from controller.cli.studies import reproduce_paper
+
+        reproduce_paper(quick, out)
+
+
+@app.command()
+def sweep(
+    study: Annotated[Path, Argument(metavar="STUDY", help="A study file.")],
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The results' folder; else STUDY-results.")
+    ] = None,
+    jobs: Annotated[
+        int | None, Option(metavar="N", help="Worker processes; else one for each core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Use this Dask cluster instead.")
+    ] = None,
+) -> None:
+    """Simulate methods over a grid of settings and seeds."""
+    with reporting_errors():
+        from controller.cli.studies import sweep_study
+
+        sweep_study(study, out, jobs, scheduler)
+
+
+@app.command()
 def check(bench: BenchName, sets: Sets = None, simulate: Simulate = False) -> None:
     """Is this bench wired and working? (It transmits.)"""
     with reporting_errors():

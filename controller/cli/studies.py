@@ -1,0 +1,111 @@
+"""`bitbeam reproduce` and `bitbeam sweep`."""
+
+from __future__ import annotations
+
+import os
+import random
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+from controller.cli.exits import say
+from controller.cli.progress import ProgressLine
+from controller.report.files import make_folder, write_whole
+from controller.studies import cluster
+from controller.studies.cells import Outcome, run_cell
+from controller.studies.store import LOG_FILE, Store, open_store
+from controller.studies.study import Study, describe_cell
+from controller.studies.workers import Failure, on_this_machine
+from drivers.errors import DeviceError, InputError
+
+_MOST_JOBS = 1024
+_FAILURES_SHOWN = 5
+
+
+def reproduce_paper(quick: bool, folder: Path) -> None:
+    from controller.studies.paper import output, plan
+
+    make_folder(folder)
+    for name in output.FILE_NAMES:
+        if os.path.lexists(folder / name):
+            raise InputError(
+                f"{folder}: already holds {name}, and nothing is overwritten; "
+                "choose another folder with --out, or delete this one"
+            )
+    with ProgressLine("runs") as progress:
+        tables = plan.measure(
+            plan.QUICK if quick else plan.FULL,
+            lambda done, total: progress.update("reproduce", done, total),
+        )
+    findings = output.judge(tables)
+    for name, content in output.make_files(tables, findings, quick).items():
+        write_whole(folder / name, content)
+    for claim, _, weakest in findings:
+        print(f"{weakest.verdict:>13}  figure {claim.figure}: {claim.statement}")
+    if quick:
+        print("\nThis was the quick version; take the verdicts from a run without --quick.")
+    print(f"\nPage: {folder / output.PAGE}")
+
+
+def sweep_study(path: Path, out: Path | None, jobs: int | None, scheduler: str | None) -> None:
+    if jobs is not None and scheduler is not None:
+        raise InputError("--jobs is for this machine, and --scheduler for a cluster; give one")
+    if jobs is not None and not 1 <= jobs <= _MOST_JOBS:
+        raise InputError(f"--jobs {jobs}: give 1 to {_MOST_JOBS}, or leave it out for every core")
+    study = Study(path)
+    labels, folder = study.labels(), out or Path(f"{path.stem}-results")
+    with ExitStack() as stack:
+        client = None if scheduler is None else stack.enter_context(cluster.connected(scheduler))
+        store = stack.enter_context(open_store(folder, study.fingerprint, len(labels)))
+        if store.finished:
+            say(f"{len(store.finished):,} of {len(labels):,} cells are finished already.")
+        try:
+            failures = _run_missing_cells(study, store, jobs, client)
+        except (KeyboardInterrupt, DeviceError) as error:
+            error.add_note(
+                f"{len(store.finished):,} finished cells are kept in {folder / LOG_FILE}. "
+                "To go on, give the same command again."
+            )
+            raise
+        outcomes = store.finished | failures
+        _publish(study, store, [outcomes[number] for number in range(len(labels))])
+    print(f"{len(labels) - len(failures):,} of {len(labels):,} cells done. Results: {folder}")
+    if failures:
+        raise InputError(
+            f"{len(failures):,} of {len(labels):,} cells failed, and results.csv says why; "
+            "the same command tries only those again"
+        )
+
+
+def _run_missing_cells(
+    study: Study, store: Store, jobs: int | None, client: Any
+) -> dict[int, Failure]:
+    cells, labels = study.cells(), study.labels()
+    missing = [number for number in range(len(cells)) if number not in store.finished]
+    random.Random(0).shuffle(missing)  # so that the rate so far foretells the time left
+    tasks = [cells[number] for number in missing]
+    if client is None:
+        results = on_this_machine(run_cell, tasks, jobs)
+    else:
+        results = cluster.on_cluster(client, tasks)
+    failures: dict[int, Failure] = {}
+    with closing(results), ProgressLine("cells") as progress:
+        progress.update("sweep", len(store.finished), len(cells))
+        for index, outcome in results:
+            study.refuse_changed_files()
+            if isinstance(outcome, Failure):
+                failures[missing[index]] = outcome
+                if len(failures) <= _FAILURES_SHOWN:
+                    say(f"failed: {describe_cell(*labels[missing[index]])}: {outcome.error}")
+            else:
+                store.add(missing[index], outcome)
+            progress.update("sweep", len(store.finished) + len(failures), len(cells))
+    return failures
+
+
+def _publish(study: Study, store: Store, outcomes: list[Outcome | Failure]) -> None:
+    from controller.studies.sweep_output import plots, results_csv
+
+    store.publish("results.csv", results_csv(study, outcomes))
+    for name, content in plots(study.file, outcomes).items():
+        store.publish(name, content)

@@ -1,0 +1,118 @@
+"""Power over a run, where a meter or the simulator gave it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from controller.record.reader import Record
+from controller.report.plotting import (
+    COLOURS,
+    GREY,
+    LINES,
+    legend_below,
+    line_with_band,
+    plain,
+    series_style,
+    si_scale,
+)
+from controller.report.run_facts import events
+from drivers.bench.units import dbm
+from drivers.interfaces import FloatArray
+
+_SIZE = (10, 3.4)
+_MOST_DOTS = 10_000
+_BINS = 400
+_COMPARISON_BINS = 100
+
+
+class Trace(NamedTuple):
+    source: str
+    quantity: str
+    unit: str
+    values: FloatArray
+    """One for each interval, with NaN where there is none."""
+
+
+def traces(record: Record) -> list[Trace]:
+    unit = str(next((e.get("reading_unit", "W") for e in events(record, "start")), "W"))
+    meter = "the meter's stand-in" if record.header["bench"]["twin"] else "the meter"
+    candidates = (
+        Trace("the simulator", "Harvested power", "W", record.simulated_w),
+        Trace(meter, "Reading", unit, record.reading),
+    )
+    return [trace for trace in candidates if np.isfinite(trace.values).any()]
+
+
+def trace_figure(record: Record, trace: Trace) -> Figure:
+    """Simulated time does not pass, so only a meter's readings are drawn against the clock."""
+    figure = Figure(_SIZE)
+    axes = figure.subplots()
+    factor, unit = 1.0, trace.unit
+    if unit in ("W", "V"):
+        factor, unit = si_scale(np.nanmax(np.abs(trace.values)), unit)
+    values, simulated = factor * trace.values, trace.values is record.simulated_w
+    x = np.arange(len(values), dtype=float) if simulated else record.time_s
+    if len(values) > _MOST_DOTS:
+        bins = _binned(values, _BINS)
+        known = np.isfinite(bins).any(axis=1)
+        spread = np.nanpercentile(bins[known], (50, 0, 100), axis=1)
+        label = f"Median and range of each {bins.shape[1]:,} intervals"
+        places = x[:: bins.shape[1]][known].tolist()
+        line_with_band(axes, places, list(spread), color=COLOURS[0], label=label)
+    else:
+        stages = list(dict.fromkeys(record.stage.tolist()))
+        size = 4.5 if len(values) < 200 else 2.5
+        for index, stage in enumerate(stages if len(stages) <= len(COLOURS) else [None]):
+            within = slice(None) if stage is None else record.stage == stage
+            label = "Probes" if stage is None else plain(f"Stage: {stage}")
+            axes.plot(x[within], values[within], ls="", ms=size, label=label, **series_style(index))
+    scores = (record.result and record.result.simulation) or {}
+    if simulated and {"ideal_w", "harvested_w"} <= scores.keys():
+        axes.axhline(factor * scores["ideal_w"], color="black", ls="--", lw=1, label="Final ideal")
+        axes.axhline(factor * scores["harvested_w"], color=GREY, ls=":", label="Final setting")
+    axes.set(
+        title=f"From {trace.source}",
+        xlabel="Interval" if simulated else "Time from the start (s)",
+        ylabel=plain(f"{trace.quantity} ({unit})"),
+    )
+    legend_below(figure, 5)
+    return figure
+
+
+def comparison_figure(records: Sequence[Record]) -> Figure | None:
+    """Each run's strongest probes, in dBm since benches differ. None if no run has a power."""
+    figure = Figure((10, 3.6 + 0.12 * len(records)))
+    axes = figure.subplots()
+    for index, record in enumerate(records):
+        for trace in [t for t in traces(record) if t.unit == "W" and (t.values > 0).any()][:1]:
+            bins = _binned(np.where(trace.values > 0, trace.values, np.nan), _COMPARISON_BINS)
+            name = plain(f"{index + 1}. {record.header['method']['name']}")
+            axes.plot(
+                np.minimum(bins.shape[1] * np.arange(1, len(bins) + 1), len(trace.values)),
+                10 * np.log10(np.fmax.reduce(bins, axis=1)) + 30,
+                label=f"{name}, from {trace.source}",
+                linestyle=LINES[index // len(COLOURS) % len(LINES)],
+                markevery=(index % len(bins), 10),
+                **series_style(index),
+            )
+            if record.result and (final_w := (record.result.simulation or {}).get("harvested_w")):
+                colour = COLOURS[index % len(COLOURS)]
+                axes.plot(len(trace.values), dbm(final_w), "*", ms=13, color=colour, mec="white")
+    axes.set(xlabel="Interval", ylabel="Power (dBm)")
+    lengths = [len(record.rose) for record in records if len(record.rose)]
+    if lengths and max(lengths) > 10 * min(lengths):
+        axes.set_xscale("log")
+    axes.xaxis.set_major_formatter("{x:,.0f}")
+    legend_below(figure, 2)
+    return figure if axes.lines else None
+
+
+def _binned(values: FloatArray, most: int) -> FloatArray:
+    """Consecutive values in rows of one length, the last filled up with NaN."""
+    width = math.ceil(len(values) / most)
+    return np.append(values, np.full(-len(values) % width, np.nan)).reshape(-1, width)

@@ -1,0 +1,193 @@
+"""What a record says, as the words and numbers of a page's tables."""
+
+from __future__ import annotations
+
+import json
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from controller.methods.base import Setting
+from controller.record.reader import Record
+from drivers.bench.units import dbm, format_quantity
+
+Row = dict[str, Any]
+UNKNOWN = "–"
+_ACTIVITIES = {
+    "method": "choosing probes",
+    "transmitter": "transmitter",
+    "surface": "surface",
+    "settle": "waiting to settle",
+    "receiver": "receiver, with its intervals",
+    "record": "keeping the record",
+}
+_SCORES = {
+    "ideal_w": "ideal (channel known)",
+    "harvested_w": "this run",
+    "beam_training_w": "baseline: beam training",
+    "random_w": "baseline: random",
+}
+
+
+def events(record: Record, kind: str) -> list[Row]:
+    return [event for event in record.events if event["event"] == kind]
+
+
+def summary(record: Record) -> Row:
+    result, bench = record.result, record.header["bench"]
+    simulated = bench["twin"] or bench["drivers"].get("receiver") == "sim"
+    gain = UNKNOWN if result is None or result.gain_db is None else f"{result.gain_db:.1f} dB"
+    scores = (result and result.simulation) or {}
+    return {
+        "Bench": f"{bench['source']}{' (simulated)' if simulated else ''}",
+        "Method": record.header["method"]["name"],
+        "Status": record.status,
+        "Intervals": f"{len(record.rose):,}",
+        "Time": duration(elapsed_s(record)),
+        "Gain by bits": gain,
+        "Share of ideal": _percent(scores.get("harvested_w", 0), scores.get("ideal_w", 0)),
+        "Faults": f"{len(events(record, 'fault')):,}",
+    }
+
+
+def elapsed_s(record: Record) -> float:
+    return float(max([record.time_s.max(initial=0), *(e.get("t", 0) for e in record.events)]))
+
+
+def duration(seconds: float) -> str:
+    if seconds < 120:
+        return format_quantity(seconds, "s")
+    return f"{seconds / 60:.1f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+
+
+def scores(record: Record) -> list[Row]:
+    known = (record.result and record.result.simulation) or {}
+    return [
+        {
+            "Setting": label,
+            "Harvested": format_quantity(known[key], "W"),
+            "Share of ideal": _percent(known[key], known.get("ideal_w", 0)),
+        }
+        for key, label in _SCORES.items()
+        if key in known
+    ]
+
+
+def weights(setting: Setting) -> list[Row]:
+    powers_w = np.sum(np.abs(setting.beams) ** 2, axis=1)
+    rows = [
+        {
+            "Antenna": number,
+            "Power": f"{dbm(power_w):.1f} dBm" if power_w else "off",
+            "Share": _percent(power_w, powers_w.sum()),
+        }
+        for number, power_w in enumerate(powers_w, start=1)
+    ]
+    if setting.beams.shape[1] == 1:
+        for row, (weight,) in zip(rows, setting.beams, strict=True):
+            row["Phase"] = f"{np.angle(weight, deg=True):.1f}°" if weight else UNKNOWN
+            row["Weight (√W)"] = f"{weight:.4g}"
+    return rows
+
+
+def stages(record: Record) -> list[Row]:
+    # An interval's time runs from the one before; the first of all has only its own start.
+    starts = [event.get("t", 0) for event in events(record, "start")]
+    took_s = np.diff(record.time_s, prepend=starts[:1] or [0])
+    rows = []
+    for stage in dict.fromkeys(record.stage.tolist()):
+        within = record.stage == stage
+        rows.append(
+            {
+                "Stage": stage,
+                "Bits": f"{within.sum():,}",
+                "Of all bits": _percent(within.sum(), len(within)),
+                "Rose": _percent(record.rose[within].sum(), within.sum()),
+                "Time": duration(took_s[within].sum()),
+            }
+        )
+    return rows
+
+
+def time_spent(record: Record) -> list[Row]:
+    """Summed over a run's attempts. One that was killed has left no account."""
+    spent: dict[str, float] = {}
+    for event in events(record, "end"):
+        for key, seconds in event.get("spent_s", {}).items():
+            activity = _ACTIVITIES.get(key, key)
+            spent[activity] = spent.get(activity, 0) + seconds
+    if not spent:
+        return []
+    spent = dict(sorted(spent.items(), key=lambda item: -item[1]))
+    spent["all else"] = max(0, elapsed_s(record) - sum(spent.values()))
+    return [
+        {
+            "Spent on": name,
+            "Time": duration(seconds),
+            "Share": _percent(seconds, sum(spent.values())),
+        }
+        for name, seconds in spent.items()
+    ]
+
+
+def faults(record: Record) -> list[Row]:
+    """One row for each kind, the commonest first."""
+    counts: Counter[tuple[str, str]] = Counter()
+    first: dict[tuple[str, str], Any] = {}
+    for event in events(record, "fault"):
+        kind = (str(event.get("device")), str(event.get("what")))
+        counts[kind] += 1
+        first.setdefault(kind, event.get("n", UNKNOWN))
+    return [
+        {"Device": kind[0], "Fault": kind[1], "Times": f"{n:,}", "First at interval": first[kind]}
+        for kind, n in counts.most_common()
+    ]
+
+
+def attempts(record: Record) -> list[Row]:
+    rows: list[Row] = []
+    for event in record.events:
+        if event["event"] == "start":
+            rows.append(
+                {
+                    "Started": event.get("time", UNKNOWN),
+                    "At interval": event.get("n", UNKNOWN),
+                    "Ended": "unfinished",
+                    "Software": _listed(event.get("versions", {}), "{} {}"),
+                    "Devices said": _listed(event.get("devices", {}), "{}: {}"),
+                }
+            )
+        elif event["event"] == "end" and rows:
+            rows[-1]["Ended"] = ": ".join(filter(None, (event["status"], event.get("error"))))
+    return rows
+
+
+def provenance(record: Record) -> Row:
+    method, bench, fits = record.header["method"], record.header["bench"], record.capabilities
+    states = "any phase" if fits.states is None else f"{len(fits.states)} states"
+    options = {key: json.dumps(v, ensure_ascii=False) for key, v in method["options"].items()}
+    settings = {"seed": method["seed"], "budget": method["budget"], **options}
+    stand_ins = " (all played by stand-ins)" if bench["twin"] else ""
+    return {
+        "Record": record.folder.absolute(),
+        "Created": record.header.get("created", UNKNOWN),
+        "Bench file": bench["source"],
+        "Drivers": _listed(bench["drivers"], "{}: {}") + stand_ins,
+        "Method": f"{method['name']}; {_listed(settings, '{} = {}')}",
+        "Transmitter": f"antennas: {fits.antennas}; beams at once: {fits.beam_limit}; "
+        f"{dbm(fits.power_w):.1f} dBm at {bench['frequency_hz'] / 1e6:g} MHz",
+        "Surface": f"{bench['rows']} × {bench['columns']} elements; groups: {fits.groups}; "
+        f"{states}{' and off' if fits.off_state else ''}",
+        "Receiver": f"intervals of {duration(bench['interval_s'])}, "
+        f"{'with' if fits.peak_hold else 'without'} peak hold",
+        "Static path": "yes" if fits.static_path else "no",
+    }
+
+
+def _listed(pairs: dict[str, Any], form: str) -> str:
+    return "; ".join(form.format(k, v) for k, v in pairs.items() if v not in (None, ""))
+
+
+def _percent(part: float, whole: float) -> str:
+    return f"{part / whole:.1%}" if whole else UNKNOWN

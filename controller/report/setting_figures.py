@@ -1,0 +1,109 @@
+"""A setting, drawn: the surface as it looks from the front, and the antennas' weights."""
+
+from __future__ import annotations
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize, to_rgba_array
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from controller.report.plotting import COLOURS, si_scale
+from drivers.interfaces import Capabilities, ComplexArray, FloatArray, IntArray
+
+_STATE_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#F0E442")
+_OFF_COLOUR = "#888888"
+_PHASE_TICKS = (-180, -90, 0, 90, 180)
+_MOST_NUMBERED_SIDE = 16
+_MOST_OUTLINED_SIDE = 64
+
+
+def surface_figure(reflection: ComplexArray, groups: IntArray, fits: Capabilities) -> Figure:
+    """`groups` holds each element's group, with the shape (rows, columns)."""
+    rows, columns = groups.shape
+    figure = Figure((7, float(np.clip(5 * rows / columns + 0.8, 2.2, 5.8))))
+    axes = figure.subplots()
+    values = reflection[groups]
+    if fits.states is not None and len(fits.states) <= len(_STATE_COLOURS):
+        colours, numbers = _by_state(figure, values, np.array(fits.states))
+    else:
+        colours, numbers = _by_phase(figure, axes, values)
+    is_off = (values == 0) & (0 not in (fits.states or ()))
+    colours[is_off] = to_rgba_array(_OFF_COLOUR)
+    axes.imshow(
+        colours,
+        extent=(0.5, columns + 0.5, rows + 0.5, 0.5),
+        interpolation="nearest",
+        aspect="equal" if 1 / 8 <= rows / columns <= 8 else "auto",
+    )
+    if max(rows, columns) <= _MOST_OUTLINED_SIDE:
+        _outline_groups(axes, groups)
+    if max(rows, columns) <= _MOST_NUMBERED_SIDE:
+        for (row, column), number in np.ndenumerate(numbers):
+            is_dark = colours[row, column, :3] @ (0.299, 0.587, 0.114) < 0.5
+            axes.text(
+                column + 1,
+                row + 1,
+                "off" if is_off[row, column] else str(number),
+                color="white" if is_dark else "black",
+                fontsize=9 if max(rows, columns) <= 10 else 6.5,
+                ha="center",
+                va="center_baseline",
+                in_layout=False,
+            )
+    axes.set(xlabel="Column, from the left", ylabel="Row, from the top")
+    axes.grid(visible=False)
+    axes.spines[:].set_visible(True)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+    return figure
+
+
+def weights_figure(beams: ComplexArray) -> Figure:
+    """Several beams have no one phase an antenna, so they show only the power."""
+    figure = Figure((7, 2.4))
+    panels = figure.subplots(1, 2 if beams.shape[1] == 1 else 1, sharex=True, squeeze=False)[0]
+    antennas = np.arange(1, len(beams) + 1)
+    powers_w = np.sum(np.abs(beams) ** 2, axis=1)
+    factor, unit = si_scale(powers_w.max(), "W")
+    panels[0].bar(antennas, factor * powers_w, color=COLOURS[0], width=0.7)
+    panels[0].set(ylabel=f"Power ({unit})", xlim=(0.4, len(beams) + 0.6))
+    for axes in panels[1:]:
+        on = powers_w > 0
+        axes.plot(antennas[on], np.angle(beams[on, 0], deg=True), "o", color=COLOURS[0], ms=7)
+        axes.set(ylabel="Phase (degrees)", ylim=(-200, 200), yticks=_PHASE_TICKS)
+    for axes in panels:
+        axes.set_xlabel("Antenna")
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    return figure
+
+
+def _by_state(
+    figure: Figure, values: ComplexArray, states: ComplexArray
+) -> tuple[FloatArray, IntArray]:
+    codes = np.abs(values[..., None] - states).argmin(axis=-1)
+    patches = [
+        Patch(color=colour, label=f"{code}: {abs(state):.2f} at {np.angle(state, deg=True):.0f}°")
+        for code, (state, colour) in enumerate(zip(states, _STATE_COLOURS, strict=False))
+    ]
+    figure.legend(handles=patches, loc="outside right center", title="State")
+    return np.asarray(to_rgba_array(list(_STATE_COLOURS))[codes], dtype=float), codes
+
+
+def _by_phase(figure: Figure, axes: Axes, values: ComplexArray) -> tuple[FloatArray, IntArray]:
+    phases = np.angle(values, deg=True)
+    scale = ScalarMappable(Normalize(-180, 180), matplotlib.colormaps["twilight"])
+    figure.colorbar(scale, ax=axes, label="Phase (degrees)", ticks=_PHASE_TICKS)
+    return np.asarray(scale.to_rgba(phases), dtype=float), np.rint(phases).astype(np.intp)
+
+
+def _outline_groups(axes: Axes, groups: IntArray) -> None:
+    upright = np.argwhere(np.diff(groups, axis=1)) + np.array([0.5, 1.5])
+    level = np.argwhere(np.diff(groups, axis=0)) + np.array([1.5, 0.5])
+    edges = [[(x, y), (x, y + 1)] for y, x in upright] + [[(x, y), (x + 1, y)] for y, x in level]
+    width = 1.2 if max(groups.shape) <= _MOST_NUMBERED_SIDE else 0.4
+    axes.add_collection(LineCollection(edges, colors="white", linewidths=width))

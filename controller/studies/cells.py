@@ -1,0 +1,62 @@
+"""A cell of a sweep: one method on one bench with one seed."""
+
+from __future__ import annotations
+
+import dataclasses
+import tempfile
+import threading
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from threadpoolctl import threadpool_limits
+
+from controller.record.layout import Recipe
+from controller.studies.in_process import InProcessBench
+from controller.studies.workers import Failure
+from drivers.bench.config import BenchConfig, Tables, make_importable, with_changes
+from drivers.errors import describe
+
+# The limit on BLAS threads is the whole process's, and a Dask worker may have several threads.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Cell:
+    tables: Tables
+    """A bench of `sim` devices only."""
+    files: dict[str, str]
+    """The paths of its data files, by dotted key."""
+    recipe: Recipe
+    module_folders: tuple[str, ...]
+    """Where a lab's own method may be."""
+
+
+class Outcome(NamedTuple):
+    intervals: int
+    harvested_w: float
+    ideal_w: float
+
+
+def run_cell(cell: Cell) -> Outcome | Failure:
+    try:
+        if ":" in cell.recipe.name:
+            for folder in cell.module_folders:
+                make_importable(Path(folder))
+        changes = {"simulation.seed": cell.recipe.seed, **cell.files}
+        with _ONE_AT_A_TIME, threadpool_limits(1):  # more threads may round differently
+            bench = InProcessBench(BenchConfig(with_changes(cell.tables, changes), "bench", Path()))
+            method = cell.recipe.create(bench.capabilities)
+            harvested_w = bench.harvested_w(bench.run(method))
+            return Outcome(method.intervals, harvested_w, bench.ideal_w())
+    except (Exception, SystemExit) as error:  # a lab's own method may raise anything
+        return Failure(describe(error))
+
+
+def run_cell_with_files(cell: Cell, contents: dict[str, bytes]) -> Outcome | Failure:
+    """For a machine that does not share our disk. `contents` holds the data files by path."""
+    with tempfile.TemporaryDirectory() as folder:
+        copies = {key: Path(folder, key + Path(path).suffix) for key, path in cell.files.items()}
+        for key, copy in copies.items():
+            copy.write_bytes(contents[cell.files[key]])
+        return run_cell(dataclasses.replace(cell, files={k: str(p) for k, p in copies.items()}))

@@ -1,0 +1,278 @@
+"""What the paper's text says of each figure, and the measurement that tests it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from controller.studies.paper.experiments import ELEMENTS
+from controller.studies.paper.table import Table
+from controller.studies.paper.verdicts import Check
+from drivers.interfaces import FloatArray
+
+Tables = dict[int, Table]
+Checks = Iterator[Check]
+SYMBOLS = {
+    "antennas": "M = {}",
+    "group_size": "K = {}",
+    "iterations": "N_A = {}",
+    "trials": "N_D = {}",
+    "step_deg": "step {}°",
+}
+_NEARLY = 0.95
+_FLAT = 10**0.15  # 1.5 dB; ten Rayleigh channels cannot pin a mean much closer
+
+
+@dataclass(frozen=True)
+class Claim:
+    figure: int
+    statement: str
+    rule: str
+    checks: Callable[[Tables], Checks]
+
+
+CLAIMS: list[Claim] = []
+
+
+def _claim(figure: int, statement: str, rule: str) -> Callable[[Callable[[Tables], Checks]], None]:
+    return lambda checks: CLAIMS.append(Claim(figure, statement, rule, checks))
+
+
+def bits_to_converge(table: Table, group_size: int, step_deg: int) -> FloatArray:
+    """For each channel, the bits after which a search has 95% of the power that it ends with."""
+    curves = table.pick("harvested_w", group_size=group_size, step_deg=step_deg).T
+    return np.array([np.interp(_NEARLY * c[-1], c, table.axes["bits"]) for c in curves])
+
+
+def _pooled(ratios: FloatArray) -> FloatArray:
+    """One ratio a channel: the geometric mean over all other axes."""
+    return np.asarray(np.exp(np.log(ratios).reshape(-1, ratios.shape[-1]).mean(axis=0)))
+
+
+def _neighbours(
+    table: Table, column: str, axis: str, rises: bool, values: tuple[int, ...] = (), **at: int
+) -> Checks:
+    """Does a column rise, or fall, from each value of an axis to the next?"""
+    for first, second in pairwise(values or table.axes[axis]):
+        one, other = (table.pick(column, **at, **{axis: value}) for value in (first, second))
+        case = " over ".join(SYMBOLS[axis].format(value) for value in (second, first))
+        ratios = _pooled(other / one)
+        yield Check(case, ratios, above=1) if rises else Check(case, ratios, below=1)
+
+
+def _each_setting(table: Table) -> Iterator[tuple[str, dict[str, int]]]:
+    for antennas in table.axes["antennas"]:
+        for size in table.axes["group_size"]:
+            yield f"M = {antennas}, K = {size}", {"antennas": antennas, "group_size": size}
+
+
+@_claim(1, "The ACCPM's error keeps falling.", "Later error over earlier is below 1, for each M.")
+def _(tables: Tables) -> Checks:
+    for antennas in tables[1].axes["antennas"]:
+        marks = (20, 60, 130, 200)
+        for check in _neighbours(tables[1], "error", "iterations", False, marks, antennas=antennas):
+            yield Check(f"M = {antennas}, {check.case}", check.samples, below=1)
+
+
+@_claim(1, "It does not fall at every step.", "The fraction of steps that raise it is above 0.")
+def _(tables: Tables) -> Checks:
+    for antennas in tables[1].axes["antennas"]:
+        rises = np.diff(tables[1].pick("error", antennas=antennas), axis=0) > 0
+        yield Check(f"M = {antennas}", rises.mean(axis=0), above=0, is_ratio=False)
+
+
+@_claim(1, "More antennas slow it down.", "Error over that with one antenna fewer is above 1.")
+def _(tables: Tables) -> Checks:
+    return _neighbours(tables[1], "error", "antennas", rises=True)
+
+
+@_claim(2, "More iterations give a better estimate.", "Error over that with fewer is below 1.")
+def _(tables: Tables) -> Checks:
+    return _neighbours(tables[2], "error", "iterations", rises=False)
+
+
+@_claim(2, "More antennas give a rougher estimate.", "Error over that with one fewer is above 1.")
+def _(tables: Tables) -> Checks:
+    return _neighbours(tables[2], "error", "antennas", rises=True)
+
+
+@_claim(2, "Smaller groups give a rougher estimate.", "Error over that at twice the K is above 1.")
+def _(tables: Tables) -> Checks:
+    return _neighbours(tables[2], "error", "group_size", rises=True)
+
+
+@_claim(
+    3,
+    "An error under 0.1 gives nearly the ideal power.",
+    "Among a channel's runs with such an error, the lowest share of the ideal is above 0.95.",
+)
+def _(tables: Tables) -> Checks:
+    shares = tables[3].pick("harvested_w") / tables[3].pick("ideal_w")
+    accurate = np.where(tables[2].pick("error") < 0.1, shares, np.nan)
+    yield Check("all M, K and N_A", np.fmin.reduce(accurate.reshape(-1, shares.shape[-1])), _NEARLY)
+
+
+@_claim(
+    3,
+    "Smaller groups give more power.",
+    "At the largest N_A, power over that at twice the K is above 1.",
+)
+def _(tables: Tables) -> Checks:
+    most = tables[3].axes["iterations"][-1]
+    return _neighbours(tables[3], "harvested_w", "group_size", rises=True, iterations=most)
+
+
+@_claim(3, "CE beats Random-IRS.", "At the largest N_A, its power over Random-IRS's is above 1.")
+def _(tables: Tables) -> Checks:
+    for case, at in _each_setting(tables[3]):
+        ratios = tables[3].pick("harvested_w", **at) / tables[3].pick("random_irs_w", **at)
+        yield Check(case, ratios[-1], above=1)
+
+
+@_claim(
+    4,
+    "Each group's phase closes in on its running optimum.",
+    "At the end, the widest gap of any group is below 5 degrees.",
+)
+def _(tables: Tables) -> Checks:
+    end = tables[4].axes["bits"][-1]
+    gaps = tables[4].pick("phase_deg", bits=end) - tables[4].pick("optimum_deg", bits=end)
+    widest = np.abs((gaps + 180) % 360 - 180).max(axis=0)
+    yield Check(f"after {end:,} bits", widest, below=5, is_ratio=False)
+
+
+@_claim(
+    5,
+    "Smaller groups need more bits.",
+    "The bits to reach 95% of the final power, over those at twice the K, are above 1.",
+)
+def _(tables: Tables) -> Checks:
+    table = tables[5]
+    for large, small in pairwise(table.axes["group_size"]):
+        ratios = [
+            bits_to_converge(table, small, step) / bits_to_converge(table, large, step)
+            for step in table.axes["step_deg"]
+        ]
+        yield Check(f"K = {small} over K = {large}", _pooled(np.array(ratios)), above=1)
+
+
+@_claim(
+    5,
+    "The bits grow sublinearly with the number of groups.",
+    "The slope of log bits against log J is below 1, at steps of 1° and 2°.",
+)
+def _(tables: Tables) -> Checks:
+    sizes = tables[5].axes["group_size"]
+    for step in (1, 2):
+        bits = [bits_to_converge(tables[5], size, step) for size in sizes]
+        slopes = np.polyfit(np.log(ELEMENTS / np.array(sizes)), np.log(bits), 1)[0]
+        yield Check(f"step {step}°", slopes, below=1, is_ratio=False)
+
+
+@_claim(
+    5,
+    "A larger step is faster at first.",
+    "After 100 bits, power over that with the next smaller step is above 1.",
+)
+def _(tables: Tables) -> Checks:
+    return _neighbours(tables[5], "harvested_w", "step_deg", rises=True, bits=100)
+
+
+@_claim(
+    5,
+    "A larger step ends lower.",
+    "After the last bit, power over that with the next smaller step is below 1.",
+)
+def _(tables: Tables) -> Checks:
+    end = tables[5].axes["bits"][-1]
+    return _neighbours(tables[5], "harvested_w", "step_deg", rises=False, bits=end)
+
+
+@_claim(
+    6,
+    "DBF's power grows with the bits of both stages.",
+    "Power over that with fewer trials (up to 700), or fewer iterations, is above 1.",
+)
+def _(tables: Tables) -> Checks:
+    trials = tuple(n for n in tables[6].axes["trials"] if n <= 700)
+    yield from _neighbours(tables[6], "harvested_w", "trials", True, trials)
+    yield from _neighbours(tables[6], "harvested_w", "iterations", True, (10, 30, 60, 130))
+
+
+@_claim(
+    6,
+    "DBF saturates by 700 bits at J = 8.",
+    "Power at 600 trials over that at 700, and at 700 over that at 5,000, is above 0.95.",
+)
+def _(tables: Tables) -> Checks:
+    for antennas in tables[6].axes["antennas"]:
+        for fewer, more in ((600, 700), (700, 5000)):
+            one, other = (
+                tables[6].pick("harvested_w", antennas=antennas, trials=n) for n in (fewer, more)
+            )
+            case = f"M = {antennas}, N_D = {fewer} over {more}"
+            yield Check(case, _pooled(one / other), above=_NEARLY)
+
+
+@_claim(
+    6,
+    "More antennas need more ACCPM iterations.",
+    "The part of the final power reached at N_A = 30, over that with one fewer, is below 1.",
+)
+def _(tables: Tables) -> Checks:
+    power = tables[6].pick("harvested_w")
+    parts = Table(tables[6].axes, {"part": power / power[:, :, -1:]})
+    return _neighbours(parts, "part", "antennas", rises=False, iterations=30)
+
+
+@_claim(6, "DBF beats random beamforming.", "At its fewest bits, the ratio of powers is above 1.")
+def _(tables: Tables) -> Checks:
+    ratios = tables[6].pick("harvested_w") / tables[6].pick("random_w")
+    for antennas, ratio in zip(tables[6].axes["antennas"], ratios, strict=True):
+        yield Check(f"M = {antennas}", ratio[0, 0], above=1)
+
+
+@_claim(7, "CE and DBF tie.", "DBF's power over CE's is within 5% of 1, at every M and K.")
+def _(tables: Tables) -> Checks:
+    for case, at in _each_setting(tables[7]):
+        ratios = tables[7].pick("dbf_w", **at) / tables[7].pick("ce_w", **at)
+        yield Check(case, ratios, above=_NEARLY, below=1 / _NEARLY)
+
+
+@_claim(
+    7,
+    "Both beat beam training and random beamforming.",
+    "The weaker of the two over the stronger baseline is above 1, at every M and K.",
+)
+def _(tables: Tables) -> Checks:
+    for case, at in _each_setting(tables[7]):
+        ce, dbf, trained, drawn = (
+            tables[7].pick(name, **at) for name in ("ce_w", "dbf_w", "beam_training_w", "random_w")
+        )
+        yield Check(case, np.minimum(ce, dbf) / np.maximum(trained, drawn), above=1)
+
+
+@_claim(
+    7,
+    "Beam training falls further behind with smaller groups.",
+    "CE's lead over it, divided by the lead at twice the K, is above 1.",
+)
+def _(tables: Tables) -> Checks:
+    leads = Table(
+        tables[7].axes, {"lead": tables[7].pick("ce_w") / tables[7].pick("beam_training_w")}
+    )
+    return _neighbours(leads, "lead", "group_size", rises=True)
+
+
+@_claim(
+    7,
+    "Random beamforming is flat in M and K.",
+    "Its power at each M and K, over its mean at all of them, is within 1.5 dB of 1.",
+)
+def _(tables: Tables) -> Checks:
+    overall = _pooled(tables[7].pick("random_w"))
+    for case, at in _each_setting(tables[7]):
+        yield Check(case, tables[7].pick("random_w", **at) / overall, 1 / _FLAT, _FLAT)

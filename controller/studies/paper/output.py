@@ -1,0 +1,71 @@
+"""Turns the figures' tables into the files of a reproduction."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from controller.record.layout import now, versions
+from controller.report.pages import fill
+from controller.report.plotting import house_style, render
+from controller.studies.paper.claims import CLAIMS, Claim, Tables
+from controller.studies.paper.figures import DRAWINGS
+from controller.studies.paper.verdicts import DOES_NOT_HOLD, HOLDS, INCONCLUSIVE, Check, weakest
+from controller.studies.tidy_csv import csv_bytes
+
+PAGE = "index.html"
+FILE_NAMES = (
+    PAGE,
+    "claims.csv",
+    *(f"figure-{number}.{kind}" for number in DRAWINGS for kind in ("png", "pdf", "csv")),
+)
+
+
+class Finding(NamedTuple):
+    claim: Claim
+    checks: list[Check]
+    weakest: Check
+
+
+def judge(tables: Tables) -> list[Finding]:
+    checked = [(claim, list(claim.checks(tables))) for claim in CLAIMS]
+    return [Finding(claim, checks, weakest(checks)) for claim, checks in checked]
+
+
+def make_files(tables: Tables, findings: list[Finding], quick: bool) -> dict[str, bytes]:
+    files = {"claims.csv": _claims_csv(findings)}
+    with house_style():
+        for number, drawing in DRAWINGS.items():
+            figure = drawing.draw(tables[number])
+            files |= {f"figure-{number}.{kind}": render(figure, kind) for kind in ("png", "pdf")}
+            files[f"figure-{number}.csv"] = tables[number].to_csv()
+    verdicts = [finding.weakest.verdict for finding in findings]
+    files[PAGE] = fill(
+        "reproduction.html",
+        quick=quick,
+        channels=len(tables[1].axes["channel"]),
+        findings=findings,
+        tally={word: verdicts.count(word) for word in (HOLDS, INCONCLUSIVE, DOES_NOT_HOLD)},
+        drawings=DRAWINGS,
+        images={number: files[f"figure-{number}.png"] for number in DRAWINGS},
+        provenance={"command": "bitbeam reproduce" + " --quick" * quick, "made": now()}
+        | versions(),
+    )
+    return files
+
+
+def _claims_csv(findings: list[Finding]) -> bytes:
+    header = "figure claim rule case mean low high must_be_above must_be_below verdict"
+    rows = [
+        (
+            claim.figure,
+            claim.statement,
+            claim.rule,
+            check.case,
+            *(n if math.isfinite(n) else None for n in (*check.interval, check.above, check.below)),
+            check.verdict,
+        )
+        for claim, checks, _ in findings
+        for check in checks
+    ]
+    return csv_bytes(header.split(), rows)

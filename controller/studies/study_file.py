@@ -1,0 +1,141 @@
+"""A study file's keys, read and checked. docs/studies.md describes them."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from controller.studies.in_process import LINK_KEYS
+from drivers.bench.tables import TableReader
+from drivers.bench.text_files import read_toml
+from drivers.errors import InputError, suggest
+
+FORMAT = 1
+MOST_CELLS = 1_000_000
+_SET_BY = {"simulation.seed": "seeds", "method.seed": "seeds", "method.name": "methods"}
+_WITHOUT_EFFECT = {"format", "description", "interval", "settle", "retries"} | {
+    f"simulation.{key}" for key in LINK_KEYS
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Keys:
+    format: int = FORMAT
+    bench: str
+    methods: Any
+    seeds: Any = 10
+    grid: dict[str, Any] = field(default_factory=dict)
+    options: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class StudyFile:
+    reader: TableReader
+    bench: str
+    methods: list[str]
+    seeds: list[int]
+    grid: dict[str, list[Any]]
+    """Values as typed, by the bench's dotted key."""
+    options: dict[str, dict[str, Any]]
+
+
+def read_study_file(path: Path) -> StudyFile:
+    tables, reader = read_toml(path), TableReader(str(path), path.absolute().parent)
+    with reader.at("format"):
+        _check_format(tables.get("format", FORMAT))
+    for key in ("grid", "options"):
+        _refuse_strays(reader, key, tables.get(key))
+    keys = _Keys(**reader.arguments(_Keys, tables))
+    with reader.at("methods"):
+        methods = _distinct_list(keys.methods, '["ce", "dbf"]')
+        if not all(isinstance(name, str) for name in methods):
+            raise InputError('must hold names; write it like ["ce", "dbf"]')
+    with reader.at("seeds"):
+        seeds = _seeds(keys.seeds)
+    grid: dict[str, list[Any]] = {}
+    for key, values in _flattened(keys.grid):
+        with reader.at("grid", key):
+            _check_grid_key(key, grid)
+            grid[key] = _distinct_list(values, "[4, 8, 16]")
+    for name, options in keys.options.items():
+        with reader.at("options", name):
+            if name not in methods:
+                raise InputError(f"is not among this study's methods; {suggest(name, methods)}")
+            if twice := [key for key in options if f"method.{key}" in grid]:
+                raise InputError(f"'{twice[0]}' is in the grid too; remove one")
+    return StudyFile(
+        reader=reader,
+        bench=keys.bench,
+        methods=methods,
+        seeds=seeds,
+        grid=grid,
+        options=keys.options,
+    )
+
+
+def as_typed(value: object) -> str:
+    """A grid value for a label."""
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
+
+
+def _check_format(version: object) -> None:
+    if type(version) is not int or version < 1:
+        raise InputError(f"{version!r} is not a format number; write format = {FORMAT}")
+    if version > FORMAT:
+        raise InputError(
+            f"format {version} is newer than this bitbeam reads ({FORMAT}); upgrade bitbeam"
+        )
+
+
+def _refuse_strays(reader: TableReader, name: str, table: object) -> None:
+    """In TOML, a line that is added at the end of the file falls into the last table."""
+    for key, _ in _flattened(table) if isinstance(table, dict) else ():
+        with reader.at(name, key):
+            if key.rpartition(".")[2] in ("bench", "methods", "seeds"):
+                raise InputError("belongs to the whole study; move it above the first [table]")
+            if name == "options" and "." not in key:
+                raise InputError("belongs to one method; put it under a line like [options.ce]")
+
+
+def _distinct_list(values: object, example: str) -> list[Any]:
+    if not isinstance(values, list) or not values:
+        raise InputError(f"must be a list of one value or more, such as {example}")
+    seen: set[str] = set()
+    for label in map(as_typed, values):
+        if label in seen:
+            raise InputError(f"holds {label[:80]} twice; remove one")
+        seen.add(label)
+    return values
+
+
+def _seeds(typed: object) -> list[int]:
+    if type(typed) is int and 1 <= typed <= MOST_CELLS:
+        return list(range(1, typed + 1))
+    if isinstance(typed, list) and all(type(seed) is int and 0 <= seed < 2**63 for seed in typed):
+        return _distinct_list(typed, "[1, 2, 3]")
+    raise InputError(
+        f"{as_typed(typed)[:80]} will not do; write a count from 1 to {MOST_CELLS:,}, such as "
+        "seeds = 10, or a list of whole numbers from 0, such as [3, 7]"
+    )
+
+
+def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def _check_grid_key(key: str, earlier: dict[str, list[Any]]) -> None:
+    if key in earlier:
+        raise InputError("is given twice; remove one")
+    if key in _SET_BY:
+        raise InputError(f"is set by the study's own key '{_SET_BY[key]}'; use that")
+    if key in ("transmitter", "surface", "receiver", "method", "simulation"):
+        raise InputError("is a whole table; name one of its keys, such as surface.groups")
+    if ".".join(key.split(".")[:2]) in _WITHOUT_EFFECT and key != "simulation.surface.states":
+        raise InputError("has no effect in a sweep, which plays no links and no clock; remove it")
