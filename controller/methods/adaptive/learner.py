@@ -13,7 +13,8 @@ from drivers.interfaces import ComplexArray, FloatArray
 
 _ANCHOR = 1.2  # the opening's winner is this many times a random setting's amplitude
 _GAIN_WEIGHT = 4.0  # in antennas' worth of evidence, for the prior that all groups are alike
-_STATIC = 1.0
+_STATIC_TRUST = 0.9
+_MOST_STATIC = 200
 _REPLAY_BITS_AN_UNKNOWN = 20
 _MOST_REPLAY_BITS = 2500
 _EP = 1.0
@@ -27,7 +28,7 @@ class Learner:
         self.last, self.power = first, power
         self._anchor = anchor.vectors()[0]
         gains = np.ones(space.rows)
-        gains[space.groups :] = _STATIC * space.groups
+        gains[space.groups :] = space.groups
         self.variances = self._spread(gains)
         self.belief = Belief(self._prior_mean(), self.variances, space.antennas)
         capacity = min(_MOST_REPLAY_BITS, _REPLAY_BITS_AN_UNKNOWN * (space.size + 10))
@@ -72,10 +73,16 @@ class Learner:
     def _gains(self) -> FloatArray:
         """Each row's power, as the belief now has it: weak groups and a strong static path show."""
         space, belief = self.space, self.belief
-        powers = (np.abs(belief.mean) ** 2 + belief.variances()).reshape(space.rows, -1).sum(axis=1)
-        typical = powers[: space.groups].mean() / space.antennas
-        gains = (_GAIN_WEIGHT * typical + powers) / (_GAIN_WEIGHT + space.antennas)
-        gains[space.groups :] = powers[space.groups :] / space.antennas + typical
+        found = (np.abs(belief.mean) ** 2 + belief.variances()).reshape(space.rows, -1).mean(axis=1)
+        anchored = (np.abs(self._prior_mean()) ** 2 + self.variances).reshape(space.rows, -1)
+        # Without this, a row that holds the anchor would grow on no evidence at all.
+        powers = found * self.variances[:: space.antennas] / anchored.mean(axis=1)
+        typical = powers[: space.groups].mean()
+        gains = _GAIN_WEIGHT * typical + space.antennas * powers
+        gains /= _GAIN_WEIGHT + space.antennas
+        static = (powers[space.groups :] / (typical * space.groups)) ** _STATIC_TRUST
+        static = np.clip(static, 1 / space.groups, _MOST_STATIC * space.groups)
+        gains[space.groups :] = static * typical * space.groups
         return np.asarray(gains)
 
     def _spread(self, gains: FloatArray) -> FloatArray:

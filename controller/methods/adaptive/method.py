@@ -82,16 +82,17 @@ class Adaptive(Method):
 
     def _open(self) -> Generator[Probe, bool, Learner]:
         self.stage = "opening"
-        settings = self._space.random(self.rng, _OPENING)
-        yield self._probe(settings[0], _OPENING_POWER)  # the receiver's reference may be stale
+        count, power = (1, 1.0) if Sweep.suits(self._space) else (_OPENING, _OPENING_POWER)
+        settings = self._space.random(self.rng, count)
+        yield self._probe(settings[0], power)  # the receiver's reference may be stale
         bits = []
-        for index in range(1, _OPENING):
-            bits.append((yield self._probe(settings[index], _OPENING_POWER)))
+        for index in range(1, count):
+            bits.append((yield self._probe(settings[index], power)))
         anchor = settings[max((at for at, rose in enumerate(bits, 1) if rose), default=0)]
         self._outlook = Outlook(self._space, anchor, self.rng)
-        self._learner = Learner(self._space, anchor, settings[0], _OPENING_POWER)
+        self._learner = Learner(self._space, anchor, settings[0], power)
         for index, rose in enumerate(bits, 1):
-            self._learner.observe(settings[index], _OPENING_POWER, rose)
+            self._learner.observe(settings[index], power, rose)
         return self._learner
 
     def _learn(self, learner: Learner) -> Steps:

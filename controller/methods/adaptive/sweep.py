@@ -10,17 +10,19 @@ from collections.abc import Generator
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.methods.adaptive.space import Settings, Space, Steps
+from controller.methods.adaptive.space import Settings, Space, Step, Steps
 
-_FIRST_CHECKS = 5  # a noisy detector passes them all once in 32 runs, and fails later ones
-_CHECK_DROP = 0.3  # over the groups: a typical flip changes the energy by 4 over the groups
-_MOST_CHECK_DROP = 0.005
-_FORGIVEN_CHECKS = 1
-_FIRST_BATCH = 0.2  # flips between repairs, over the groups visited: more turn the sum's phase
-_LATER_BATCH = 0.1  # nearly all of these flips are bad
-_MOST_PASSES = 6
-_SETTLED = 0.01  # of the groups, changed in a pass
-_RESTART_GROUPS = 128  # a small surface has poor local optima, and is cheap to sweep again
+_UNCHECKED = 64  # flips before the first check: the level starts low, where any detector is coarse
+_CHECK_DROP = 1.0  # over the groups: a typical flip changes the energy by 4 over the groups
+_MOST_CHECK_DROP = 0.015
+_RECHECKS = 4  # after a fault; noise alone gives four falls in a row once in 120 tries
+_FORGIVEN_SLIPS = 1  # flips that rose, and rose again when undone
+_LEAST_BATCH = 4
+_FIRST_BATCH = 0.25  # flips between repairs, over the groups visited: more turn the sum's phase
+_LATER_BATCH = 0.06  # smaller, as nearly all of these flips are bad
+_MOST_PASSES = 5
+_SETTLED = 0.015  # of the groups, changed in a pass
+_RESTART_GROUPS = 96  # a small surface has poor local optima, and is cheap to sweep again
 _MOST_RESTARTS = 3
 
 
@@ -31,7 +33,8 @@ class Sweep:
         assert space.states is not None
         self._space, self._states, self._start, self._power = space, space.states, start, power
         self._best: NDArray[np.bool_] = start.patterns[0, : space.groups] == space.states[1]
-        self._failed_checks = 0
+        self._trusted = True
+        self._slips = 0
 
     @staticmethod
     def suits(space: Space) -> bool:
@@ -40,12 +43,8 @@ class Sweep:
     def best(self) -> Settings:
         return self._setting(self._best)
 
-    def steps(self, rng: np.random.Generator) -> Generator[tuple[Settings, float], bool, bool]:
+    def steps(self, rng: np.random.Generator) -> Generator[Step, bool, bool]:
         """Begins with `start` on air. Returns False as soon as the detector proves too coarse."""
-        for _ in range(_FIRST_CHECKS):
-            yield from self._check(self._best)
-            if self._failed_checks:
-                return False
         yield from self._settle(self._best)
         for _ in range(min(_MOST_RESTARTS, _RESTART_GROUPS // self._space.groups)):
             if not self._trusted:
@@ -57,37 +56,48 @@ class Sweep:
                 self._best = rival
         return self._trusted
 
-    @property
-    def _trusted(self) -> bool:
-        return self._failed_checks <= _FORGIVEN_CHECKS
-
     def _settle(self, kept: NDArray[np.bool_]) -> Steps:
         """Improve `kept` in place. It is on air before and after."""
         groups = len(kept)
         for done in range(_MOST_PASSES):
             before, first = kept.copy(), 0
             while first < groups and self._trusted:
-                count = 3 + int(_LATER_BATCH * groups if done else _FIRST_BATCH * first)
-                yield from self._try(kept, range(first, min(first + count, groups)))
+                count = _LEAST_BATCH + int(_LATER_BATCH * groups if done else _FIRST_BATCH * first)
+                yield from self._try(kept, range(first, min(first + count, groups)), done > 0)
                 first += count
+                if first >= groups or (first >= _UNCHECKED and not done):
+                    yield from self._check(kept)
             if (kept != before).sum() <= _SETTLED * groups:
                 return
 
-    def _try(self, kept: NDArray[np.bool_], groups: range) -> Steps:
+    def _try(self, kept: NDArray[np.bool_], groups: range, confirm: bool) -> Steps:
         on_air = kept.copy()
         for group in groups:
-            on_air[group] ^= True
-            # A dead group ties. A drop too small to matter makes it stay as it is.
-            self._power *= 1 - 1e-9
-            kept[group] ^= yield self._setting(on_air), self._power
+            better = yield self._flip(on_air, group)
+            if better and confirm and (yield self._flip(on_air, group)):
+                self._slips += 1
+                self._trusted = self._slips <= _FORGIVEN_SLIPS
+            else:
+                kept[group] ^= better
         if (on_air != kept).any():
             yield self._setting(kept), self._power
-        if groups.start >= len(groups) or groups.stop == len(kept):
-            yield from self._check(kept)
+
+    def _flip(self, on_air: NDArray[np.bool_], group: int) -> Step:
+        on_air[group] ^= True
+        self._power *= 1 - 1e-9  # so that a dead group loses, where it would tie
+        return self._setting(on_air), self._power
 
     def _check(self, on_air: NDArray[np.bool_]) -> Steps:
+        """Lower the power a little. A detector that twice fails to notice is too coarse."""
+        if (yield self._drop(on_air)):
+            for _ in range(_RECHECKS):
+                if (yield self._drop(on_air)):
+                    self._trusted = False
+                    return
+
+    def _drop(self, on_air: NDArray[np.bool_]) -> Step:
         self._power *= 1 - min(_CHECK_DROP / self._space.groups, _MOST_CHECK_DROP)
-        self._failed_checks += yield self._setting(on_air), self._power
+        return self._setting(on_air), self._power
 
     def _setting(self, second: NDArray[np.bool_]) -> Settings:
         patterns = self._start.patterns.copy()
