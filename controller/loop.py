@@ -72,7 +72,12 @@ class Loop:
 
     def deliver(self, setting: Setting) -> None:
         """Put or keep a setting on air, with no comparison."""
-        self._persevere(lambda: (self._put(setting), self._verify()))
+
+        def put_and_verify() -> None:
+            self._put(setting)
+            self._verify()
+
+        self._persevere(put_and_verify)
 
     def off(self) -> None:
         self._sent.pop("transmitter", None)
@@ -113,9 +118,11 @@ class Loop:
 
     def _compare(self, setting: Setting, hold_peak: bool) -> bool:
         self._put(setting)
-        rose = bool(self._timed("receiver", self._call, "receiver", "compare", hold_peak))
+        rose = self._timed("receiver", self._call, "receiver", "compare", hold_peak)
+        if rose not in (True, False):  # None, "0" or a reading would all pass for a bit
+            raise DeviceError("receiver", f"its driver gave {rose!r}, not True or False", "compare")
         self._verify()
-        return rose
+        return bool(rose)
 
     def _put(self, setting: Setting) -> None:
         """Send what has changed, and let it settle."""
@@ -151,14 +158,13 @@ class Loop:
     def _write(self, values: ComplexArray) -> None:
         fits = self._fits
         reflection = checked_reflection(values, fits.groups, fits.states, fits.off_state)
-        self._call("surface", "write", reflection)
+        self._call("surface", "write", reflection.copy())  # a driver may work in place
 
     def _transmit(self, values: ComplexArray) -> None:
         # Checked here too, so that the budget holds with a lab's own method and driver.
         fits = self._fits
         beams = checked_beams(values, fits.antennas, fits.power_w, fits.beam_limit)
-        with shield:  # a signal waits, so that `off` never meets half a command
-            self._call("transmitter", "transmit", beams)
+        self._call("transmitter", "transmit", beams.copy())
 
     def _is_new(self, role: str, values: ComplexArray) -> bool:
         """Takes the values as sent: if sending fails, the loop forgets them all or ends."""
@@ -167,7 +173,11 @@ class Loop:
 
     def _call(self, role: str, command: str, *arguments: Any) -> Any:
         try:
-            return getattr(getattr(self._bench, role), command)(*arguments)
+            step = getattr(getattr(self._bench, role), command)
+            if role != "transmitter":
+                return step(*arguments)
+            with shield:  # a signal waits, so that `off` never meets half a command
+                return step(*arguments)
         except Exception as error:
             blame(error, role, command)
             raise

@@ -46,6 +46,8 @@ def run(
     What is not given comes from the bench file's `[method]`. With `out`, the run is recorded
     in that new folder.
     """
+    if bench.unopened:
+        raise InputError("the bench is not open; write `with open_bench(...) as bench:`")
     if isinstance(method, Method):
         if options or seed is not None or budget is not None or method.intervals:
             raise InputError("a method object must be unused, and has its own seed and options")
@@ -132,15 +134,11 @@ class Run:
         with contextlib.ExitStack() as stack:
             if self._recorder is not None:
                 stack.callback(self._recorder.close)
+            stack.callback(self._note_end)
             with shield:
                 failure = self._leave_bench(error)
                 self.result = self._outcome(error or failure)
-            try:
-                self._add_scores()
-            finally:
-                if self._recorder is not None:
-                    with shield:
-                        self._recorder.end(self.result, dict(self._loop.spent_s))
+            self._add_scores()
         if error is None and failure is not None:
             raise failure
         if error is None and self._recorder is not None:
@@ -203,6 +201,11 @@ class Run:
                 reading_unit=self._bench.receiver.reading_unit,
             )
             self._recorder.check()
+
+    def _note_end(self) -> None:
+        if self._recorder is not None and self.result is not None:
+            with shield:
+                self._recorder.end(self.result, dict(self._loop.spent_s))
 
     def _note_bit(self, probe: Probe, rose: bool) -> None:
         active = self._gain or self._method

@@ -35,9 +35,9 @@ class DoubtfulInterval(DeviceError):
 _BLAME = "raised by the "
 
 
-def blame(error: Exception, role: str, command: str) -> None:
+def blame(error: BaseException, role: str, command: str) -> None:
     """Note which device a lab driver's own exception came from, without changing its type."""
-    if not isinstance(error, DeviceError | InputError):
+    if isinstance(error, Exception) and not isinstance(error, DeviceError | InputError):
         error.add_note(f"{_BLAME}{role} (command: {command})")
 
 

@@ -35,10 +35,10 @@ def reporting_errors(as_json: bool = False) -> Iterator[dict[str, Any]]:
         status = 128 + getattr(interruption, "number", signal.SIGINT)
         outcome["status"] = "interrupted"
         say("\n".join(["Interrupted.", *getattr(interruption, "__notes__", ())]))
-    except (typer.Exit, BrokenPipeError):
-        raise
     except Exception as error:
         fault = is_device_fault(error)
+        if not fault and isinstance(error, BrokenPipeError):
+            raise  # our own output, piped into something like `head`
         if not fault and not isinstance(error, InputError | OSError):
             raise  # a bug, ours or in a lab's own method: the traceback is what helps
         status = DEVICE_FAULT if fault else BAD_INPUT

@@ -20,6 +20,7 @@ class ProgressLine:
     def __init__(self, unit: str) -> None:
         self._unit = unit
         self._origin: tuple[float, int] | None = None
+        self._done = 0
         self._last = (0.0, "")
         self._bar = None
         if sys.stderr.isatty():
@@ -48,8 +49,9 @@ class ProgressLine:
         """`total` is an estimate, or None if there is none."""
         moment = time.monotonic()
         total = total if total and done <= total else None
-        if self._origin is None or done < self._origin[1]:
+        if self._origin is None or done < self._done:  # a new count
             self._origin = (moment, done)
+        self._done = done
         text = f"{stage}: {done:,}{f'/{total:,}' if total else ''} {self._unit}"
         if done > self._origin[1] and moment > self._origin[0]:
             rate = (done - self._origin[1]) / (moment - self._origin[0])

@@ -28,8 +28,12 @@ log = logging.getLogger("bitbeam")
 
 def bench_of(record: Record, sets: list[str]) -> BenchConfig:
     """The record's own copy of its bench, so that later edits of the original do not matter."""
+    changes = parse_sets(sets)
+    for key in changes:
+        if key.partition(".")[0] == "method":
+            raise InputError(f"--set {key}: a recorded run's method is fixed; start a new run")
     make_importable(Path(record.header["bench"]["folder"]))
-    return load_bench(record.folder / BENCH_FILE, parse_sets(sets))
+    return load_bench(record.folder / BENCH_FILE, changes)
 
 
 def check_same_bench(record: Record, bench: Bench) -> None:

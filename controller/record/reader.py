@@ -12,7 +12,7 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from controller.methods.base import Probe
+from controller.methods.base import Probe, Setting
 from controller.numerics.ideal import alphabet
 from controller.record import layout
 from controller.record.result import Result, result_from_json
@@ -53,13 +53,17 @@ class Record:
 
 def load_record(run: str | os.PathLike[str]) -> Record:
     """Read a run's folder, whether the run finished or not."""
-    return read_record(Path(run))[0]
+    return read_record(run_folder(Path(run)))[0]
+
+
+def run_folder(path: Path) -> Path:
+    """A run may also be named by any file in its folder."""
+    inside = os.path.isfile(path) and (path.parent / layout.HEADER_FILE).is_file()  # noqa: PTH113
+    return path.parent if inside else path
 
 
 def read_record(folder: Path) -> tuple[Record, int]:
     """A record, and how many bytes of its log are whole lines."""
-    if folder.is_file() and (folder.parent / layout.HEADER_FILE).is_file():
-        folder = folder.parent
     header, capabilities = _read_header(folder)
     log = _Log(capabilities, folder)
     sound_bytes = 0
@@ -87,7 +91,9 @@ def _read_header(folder: Path) -> tuple[dict[str, Any], Capabilities]:
     try:
         header = orjson.loads(text)
         if header["format"] <= layout.FORMAT:
-            layout.Recipe(**header["method"])
+            recipe = layout.Recipe(**header["method"])
+            if not isinstance(recipe.name, str) or not isinstance(recipe.options, dict):
+                raise ValueError("the method's name or options")
             layout.check_bench_section(header["bench"])
             return header, layout.capabilities_of(header)
     except _DAMAGE as error:
@@ -127,9 +133,12 @@ class _Log:
         elif line.get("event") == "power":
             self._powers.append((int(line["until"]), np.array(line["harvested_w"], dtype=float)))
         elif line:
-            if line["event"] in ("start", "end"):
-                ended = line["event"] == "end"
-                self._result = result_from_json(line, self._folder) if ended else None
+            if line["event"] == "start":
+                self._result = None
+            elif line["event"] == "end":
+                result = result_from_json(line, self._folder)
+                self._check_size(result)
+                self._result = result
             self._events.append(line)
 
     def _take_interval(self, line: dict[str, Any]) -> None:
@@ -146,12 +155,15 @@ class _Log:
         if line["n"] != len(self._probes) or not isinstance(line["rose"], bool):
             raise ValueError(f"expected the bit of interval {len(self._probes)}")
         probe = Probe(current["beams"], current["reflection"], bool(line.get("hold_peak")))
-        sizes = (self._capabilities.antennas, self._capabilities.groups)
-        if (len(probe.beams), len(probe.reflection)) != sizes:
-            raise ValueError("the probe does not fit the bench")
+        self._check_size(probe)
         reading = np.nan if line.get("reading") is None else float(line["reading"])
         self._scalars.append((line["rose"], current["stage"], float(line["t"]), reading))
         self._probes.append(probe)
+
+    def _check_size(self, setting: Setting) -> None:
+        sizes = (self._capabilities.antennas, self._capabilities.groups)
+        if (len(setting.beams), len(setting.reflection)) != sizes:
+            raise ValueError("the setting does not fit the bench")
 
     def to_record(self, header: dict[str, Any]) -> Record:
         probes, fits = self._probes, self._capabilities

@@ -41,5 +41,10 @@ def result_from_json(fields: dict[str, Any], record: Path) -> Result:
     known = {name: fields[name] for name in Result.__dataclass_fields__ if name in fields}
     known["beams"] = from_pairs(fields["beams"], 2)
     known["reflection"] = from_pairs(fields["reflection"], 1)
+    known["intervals"] = int(fields["intervals"])
+    if fields.get("gain_db") is not None:
+        known["gain_db"] = float(fields["gain_db"])
+    if scores := fields.get("simulation"):
+        known["simulation"] = {key: float(scores[key]) for key in (*scores, "ideal_w")}
     known["record"] = record
     return Result(**known)

@@ -7,6 +7,7 @@ import itertools
 import os
 import re
 import time
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ import orjson
 from controller.methods.base import Probe
 from controller.numerics.ideal import alphabet
 from controller.record import layout
-from controller.record.reader import read_record
+from controller.record.reader import read_record, run_folder
 from controller.record.result import Result, result_to_json
 from drivers.bench.bench import Bench
 from drivers.bench.locks import locked
@@ -78,7 +79,8 @@ def _replace(path: Path, content: bytes) -> None:
 
 
 def _unwritable(folder: Path, error: OSError) -> DeviceError:
-    return DeviceError(f"record ({folder})", f"cannot be written: {error.strerror}; make room")
+    problem = f"cannot be written: {error.strerror}; check the free space and the permissions"
+    return DeviceError(f"record ({folder})", problem)
 
 
 class Recorder:
@@ -88,7 +90,7 @@ class Recorder:
         """Takes the record for itself, and goes on after its last whole line."""
         self._last: dict[str, object] = {}
         self._failure: DeviceError | None = None
-        self.folder = folder
+        self.folder = folder = run_folder(folder)
         with contextlib.ExitStack() as stack:
             stack.enter_context(locked("record", [str(folder.resolve())]))
             self.past, sound_bytes = read_record(folder)
@@ -115,8 +117,8 @@ class Recorder:
             line["stage"] = stage
         if probe.hold_peak:
             line["hold_peak"] = True
-        if reading is not None:
-            line["reading"] = reading
+        if isinstance(reading, Real):  # a lab's driver may use the name for something else
+            line["reading"] = float(reading)
         if self._is_new("beams", np.asarray(probe.beams).tobytes()):
             line["beams"] = pairs(probe.beams)
         reflection = np.asarray(probe.reflection)

@@ -85,7 +85,7 @@ class Bench:
         with self._held, shield:
             opened, self._opened = self._opened, {}
             unconfirmed = self._shut_down(opened.pop("transmitter", None))
-            failures = [unconfirmed] if unconfirmed else []
+            failures: list[BaseException] = [unconfirmed] if unconfirmed else []
             if self._guard is not None:
                 self._guard.release(rf_is_off=not unconfirmed)
                 self._guard = None
@@ -122,13 +122,13 @@ class Bench:
                 failures[role] = error
         return failures
 
-    def _shut_down(self, transmitter: Device | None) -> Exception | None:
+    def _shut_down(self, transmitter: Device | None) -> BaseException | None:
         """Switch off and close. Returns the error if RF may still be on."""
         if not isinstance(transmitter, Transmitter):
             return None
         try:
             transmitter.off()
-        except Exception as error:
+        except BaseException as error:  # an interruption too: the guard must then take over
             blame(error, "transmitter", "off")
             warn_rf_may_be_on(error)
             return error

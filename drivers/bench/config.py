@@ -11,6 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from drivers.bench import schema
 from drivers.bench.grouping import Grouping
 from drivers.bench.registry import find_driver
@@ -18,7 +20,7 @@ from drivers.bench.shipped import shipped_setups
 from drivers.bench.states import parse_states
 from drivers.bench.tables import TableReader, key_of
 from drivers.bench.text_files import read_toml
-from drivers.errors import InputError, suggest
+from drivers.errors import InputError, blame, suggest
 from drivers.interfaces import Device, Surface, Transmitter
 
 Tables = dict[str, Any]
@@ -77,8 +79,12 @@ class BenchConfig:
     def build(self, role: str) -> Device:
         """Make one device's driver, without opening it."""
         device = self.devices[role]
-        with self.reader.at(role):
-            return device.driver_class(**device.arguments)
+        try:
+            with self.reader.at(role):
+                return device.driver_class(**device.arguments)
+        except Exception as error:  # a lab's driver may connect in its constructor
+            blame(error, role, "__init__")
+            raise
 
     def refuse_placeholders(self, *roles: str) -> None:
         for role in roles:
@@ -212,14 +218,27 @@ def with_changes(tables: Tables, changes: Changes) -> Tables:
         if value is None:
             table.pop(key, None)
         else:
-            table[key] = os.fspath(value) if isinstance(value, os.PathLike) else value
+            table[key] = _as_in_a_file(value)
     return changed
+
+
+def _as_in_a_file(value: Any) -> Any:
+    """A script's value in TOML's types, so that it can be recorded and sent to other processes."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _as_in_a_file(part) for key, part in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_in_a_file(part) for part in value]
+    if isinstance(value, complex):
+        return [value.real, value.imag]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def read_tables(bench: str | os.PathLike[str]) -> tuple[Tables, str, Path]:
     """A bench's unchecked tables, its name for messages, and the folder of its relative paths."""
     name, setups = os.fspath(bench), shipped_setups()
-    path = Path(name).expanduser()
+    path = Path(os.path.expanduser(name))  # noqa: PTH111 - Path raises on ~name
     if not os.path.isfile(path):  # noqa: PTH113 - Path.is_file raises on an overlong name
         if name in setups:
             return read_toml(setups[name]), name, Path.cwd()

@@ -52,7 +52,7 @@ class Guard:
         try:
             self._child = Child("RF guard", __name__, job)
         except InputError as error:
-            # The bench is valid here, so its driver's class exists in this process only.
+            # The bench is valid here, so its transmitter's class exists in this process only.
             log.warning("No RF guard: if this process is killed, RF stays on. Cause: %s", error)
 
     def release(self, rf_is_off: bool) -> None:
@@ -66,7 +66,10 @@ def child_main(job: dict[str, Any]) -> None:
     with contextlib.ExitStack() as stack:
 
         def prepare() -> dict[str, Any]:
-            configs.append(BenchConfig.from_json(job["config"]))
+            bench = job["config"]
+            configs.append(
+                transmitter_only(bench["tables"], bench["source"], Path(bench["folder"]))
+            )
             names = [f"guard of {address}" for address in job["addresses"]]
             stack.enter_context(locked("transmitter", names, wait_s=_HANDOVER_S))
             return {}
@@ -79,9 +82,8 @@ def child_main(job: dict[str, Any]) -> None:
 def _switch_off(config: BenchConfig) -> None:
     deadline = time.monotonic() + _KEEP_TRYING_S
     while True:
-        time.sleep(
-            _RETRY_S
-        )  # first of all, so that the controller's last command lands before ours
+        # First of all, so that the controller's last command lands before ours.
+        time.sleep(_RETRY_S)
         try:
             switched_off(config)
         except Exception as error:

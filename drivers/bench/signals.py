@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import signal
+import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -16,6 +17,8 @@ STOP_SIGNALS = [
 # A second signal on the heels of the first must not strike before the clean-up has begun.
 _ECHO_S = 0.5
 _INSISTENCE = 3
+# After a hang-up nobody is left to insist, and a hung driver must not keep RF on.
+_PATIENCE_S = 5.0
 
 
 class Interrupted(KeyboardInterrupt):
@@ -25,14 +28,15 @@ class Interrupted(KeyboardInterrupt):
 
 
 class _Shield(threading.local):
-    """Holds signals back until its block ends, unless the user insists. Handlers run in the
-    main thread, so a shield in any other has no effect, and needs none.
+    """Holds signals back until its block ends, unless it hangs or the user insists. Handlers run
+    in the main thread, so a shield in any other has no effect, and needs none.
     """
 
     def __init__(self) -> None:
         self.depth = 0
         self.waiting: list[int] = []
         self.quiet_until = 0.0
+        self.served = threading.Event()
 
     def __enter__(self) -> None:
         self.depth += 1
@@ -48,11 +52,24 @@ class _Shield(threading.local):
         self.waiting.append(number)
         if not self.depth or len(self.waiting) >= _INSISTENCE:
             self._interrupt()
+        elif len(self.waiting) == 1:
+            self.served = threading.Event()
+            threading.Thread(target=_insist, args=(number, self.served), daemon=True).start()
 
     def _interrupt(self) -> None:
         number, self.waiting = self.waiting[0], []
         self.quiet_until = time.monotonic() + _ECHO_S
+        self.served.set()
         raise Interrupted(number)
+
+
+def _insist(number: int, served: threading.Event) -> None:
+    """Repeat a signal that has been held back for too long."""
+    while not served.wait(_PATIENCE_S / (_INSISTENCE - 1)):
+        if sys.platform == "win32":
+            signal.raise_signal(number)
+        else:  # only a signal to the main thread breaks its wait
+            signal.pthread_kill(threading.main_thread().ident or 0, number)
 
 
 shield = _Shield()

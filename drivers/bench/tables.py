@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import dataclasses
 import inspect
+import os
 import re
 import typing
 from collections.abc import Iterator, Mapping
@@ -116,7 +117,8 @@ class TableReader:
         except ValidationError as error:
             messages = [e["msg"] for e in error.errors()]
             wanted = dict.fromkeys(_in_plain_words(m, unit) for m in messages if "Path" not in m)
-            raise InputError(f"{_shown(typed)} will not do: {', or '.join(wanted)}") from None
+            fix = ", or ".join(wanted) or "it should be a file's name, in quotes"
+            raise InputError(f"{_shown(typed)} will not do: {fix}") from None
         if isinstance(value, bool) and not isinstance(checked, bool):
             raise InputError(f"{_shown(typed)} will not do: it should be a number")
         # pydantic may pick the Path of a union for a word such as "rows".
@@ -125,7 +127,8 @@ class TableReader:
     def _file(self, name: str, key: Key) -> Path:
         if re.search(r"[\x00-\x1f]", name):
             raise InputError(f"{name!r} holds a control character: {BACKSLASH_FIX}")
-        path = self.folder / Path(name.replace("\\", "/")).expanduser()
+        # Path.expanduser raises on ~name.
+        path = self.folder / os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111
         self.files[key] = path
         return path
 

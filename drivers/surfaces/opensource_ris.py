@@ -11,12 +11,13 @@ from __future__ import annotations
 
 import re
 import time
+from collections import deque
 
 import numpy as np
 
 from drivers.bench.grouping import Grouping
 from drivers.bench.schema import Timeout
-from drivers.errors import DoubtfulInterval, InputError
+from drivers.errors import DeviceError, DoubtfulInterval, InputError
 from drivers.interfaces import ComplexArray, Surface, checked_reflection
 from drivers.links.serial_device import (
     USUAL_BAUD,
@@ -44,10 +45,8 @@ _MEASURED = np.array(
 )
 _OK = re.compile(rb"#(OK)\Z")
 _PATTERN = re.compile(rb"#0X([0-9A-F]{64})\Z", re.IGNORECASE)
-_MARKERS = (
-    (b"?SerialNo", re.compile(rb"#SerNo: *(\d+)\Z")),
-    (b"?Vext", re.compile(rb"# *([\d.]+) *V\Z")),
-)
+_SERIAL_NUMBER = (b"?SerialNo", re.compile(rb"#SerNo: *(\d+)\Z"))
+_SUPPLY = (b"?Vext", re.compile(rb"# *([\d.]+) *V\Z"))
 _LONGEST_REPLY_BYTES = 68
 _ALL_OFF = b"0" * 64
 
@@ -81,7 +80,7 @@ class OpenSourceRis(SerialDevice, Surface):
         self._pattern: bytes | None = None
         self._in_step = False
         self._saw_banner = False
-        self._marker = 0
+        self._markers = deque([_SERIAL_NUMBER, _SUPPLY])
 
     @classmethod
     def states_at(cls, frequency_hz: float) -> tuple[complex, ...]:
@@ -134,8 +133,16 @@ class OpenSourceRis(SerialDevice, Surface):
             )
 
     def _greet(self) -> str:
-        self._pattern, self._marker = None, 0
-        number = self._link.persist("?SerialNo", self._get_in_step, booting=True)
+        self._pattern, self._markers = None, deque([_SERIAL_NUMBER, _SUPPLY])
+        try:
+            number = self._link.persist("?SerialNo", self._get_in_step, booting=True)
+        except DeviceError as silence:
+            self._markers = deque([_SUPPLY])  # firmware 1.0 knows no ?SerialNo
+            try:
+                self._get_in_step()
+            except Setback:
+                raise silence from None
+            return "OpenSourceRIS, firmware 1.0"
         return f"OpenSourceRIS, serial number {number.decode()}"
 
     def _read_pattern(self) -> bytes:
@@ -158,8 +165,8 @@ class OpenSourceRis(SerialDevice, Surface):
         self._link.send(b"\n")  # ends half a command
         time.sleep(min(self._link.timeout_s / 10, 0.005))  # a busy board would drop the next one
         self._noted(self._link.take())
-        answer = self._exchange(*_MARKERS[self._marker])
-        self._marker = 1 - self._marker
+        answer = self._exchange(*self._markers[0])
+        self._markers.rotate()
         self._in_step = True
         return answer
 

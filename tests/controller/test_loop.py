@@ -94,3 +94,30 @@ def test_ce_learns_the_papers_bench_from_another_process(sim_bench):
     assert harvested_w == pytest.approx(by_formula)
     assert 0.98 < harvested_w / result.simulation["ideal_w"] <= 1 + 1e-9
     assert not sim_bench.rf_on
+
+
+@pytest.mark.parametrize("answer", [None, "0", 3.2e-6])
+def test_an_answer_that_is_not_a_bit_stops_the_run(answer):
+    bench, _ = fake_bench()
+    bench.receiver.compare = lambda hold_peak: answer
+    with bench, pytest.raises(DeviceError, match="not True or False"):
+        run(bench, "dbf")
+
+
+def test_a_driver_that_works_in_place_changes_no_probe(tmp_path):
+    def transmit(beams):
+        room.beams = beams.copy()
+        beams *= 2**14
+
+    bench, room = fake_bench()
+    bench.transmitter.transmit = transmit
+    with bench:
+        run(bench, "dbf", budget=5, out=tmp_path)
+    assert np.allclose(np.linalg.norm(load_record(tmp_path).beams, axis=(1, 2)), 1)
+
+
+def test_a_bench_that_was_never_opened_is_refused():
+    bench, room = fake_bench()
+    with pytest.raises(ValueError, match="not open"):
+        run(bench)
+    assert not room.calls

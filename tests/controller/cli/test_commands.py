@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from controller import load_record
+from controller.cli.progress import ProgressLine
 from tests.support.command import bitbeam, bitbeam_json, read_until, started
 from tests.support.offline import power, rayleigh_channel
 from tests.support.served import LAB_SETUPS, need_drivers_of, served
@@ -47,6 +48,9 @@ def test_json_gives_a_setting_that_works_on_the_users_own_channel(tmp_path):
         (["run", "paper", "--budget", "-1"], "budget"),
         (["run", "paper", "--method", "ce", "--track"], "track"),
         (["run", "pluto-ris"], "placeholder"),
+        (["run", "~$lab.toml"], "does not exist"),
+        (["run", "paper", "--set", "surface.groups=~$map.csv"], "does not exist"),
+        (["run", "paper", "--set", "simulation.channel_file=3"], "a file's name"),
         (["resume", "nowhere"], "not a run's folder"),
         (["apply", "nowhere", "--for", "5"], "no unit"),
         (["sim", "paper", "--set", "surface.address=tcp://*:5599"], "--allow-remote"),
@@ -115,3 +119,24 @@ def test_simulate_never_reaches_a_labs_own_driver(tmp_path):
     sets = ("--set=surface.driver=own:Board", "--set=surface.port=COM1")
     done = bitbeam("run", "paper", "--simulate", "--budget", 9, *sets, cwd=tmp_path)
     assert "no stand-in" in done.stderr
+
+
+@pytest.mark.parametrize("command", ["__init__", "write"])
+def test_a_labs_broken_connection_is_a_device_fault(tmp_path, command):
+    (tmp_path / "own.py").write_text(
+        "from drivers import Surface\n"
+        "class Board(Surface):\n"
+        "    def write(self, reflection): pass\n"
+        f"    def {command}(self, *_): raise BrokenPipeError\n"
+    )
+    done = bitbeam("run", "paper", "--set=surface.driver=own:Board", cwd=tmp_path, status=3)
+    assert f"raised by the surface (command: {command})" in done.stderr
+
+
+def test_a_new_count_gets_its_own_rate(monkeypatch, capsys):
+    progress = ProgressLine("intervals")
+    for moment, stage, done in [(100, "a", 0), (200, "a", 500), (201, "b", 1), (301, "b", 101)]:
+        monkeypatch.setattr("time.monotonic", lambda moment=moment: moment)
+        progress.update(stage, done, None)
+    monkeypatch.undo()
+    assert capsys.readouterr().err.endswith("b: 101 intervals, 1/s\n")

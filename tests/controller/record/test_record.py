@@ -133,3 +133,57 @@ def test_the_kept_bench_file_of_format_1_opens_whole():
     assert config.method_options == {"delta_deg": 4}
     assert config.simulation.reading_noise == 0.05
     assert config.build("surface").addresses and config.build("receiver").max_beams is None
+
+
+def test_numpy_and_complex_values_from_a_script_are_recorded(tmp_path):
+    changes = {"surface.states": np.array([1, -1j]), "surface.groups": np.int64(8)}
+    bench, _ = fake_bench(changes=changes)
+    with bench:
+        run(bench, "dbf", seed=np.int64(3), budget=np.int64(5), out=tmp_path)
+    saved = load_bench(tmp_path / "bench.toml")
+    assert (saved.states, saved.method.seed) == ((1, -1j), 3)
+    assert replay(load_record(tmp_path)).method.intervals == 5
+
+
+def test_a_reading_that_is_no_number_does_not_damage_the_record(tmp_path):
+    bench, _ = fake_bench()
+    bench.receiver.compare, bench.receiver.reading = lambda hold_peak: True, [1.0, 2.0]
+    with bench:
+        run(bench, "dbf", budget=5, out=tmp_path)
+    assert np.isnan(load_record(tmp_path).reading).sum() == 5
+
+
+@pytest.mark.parametrize("change", [{"name": None}, {"options": []}])
+def test_a_damaged_method_in_the_header_is_named(tmp_path, change):
+    record_a_run(tmp_path)
+    header = json.loads((tmp_path / "run.json").read_text())
+    header["method"] |= change
+    (tmp_path / "run.json").write_text(json.dumps(header))
+    with pytest.raises(InputError, match=r"run.json: damaged"):
+        load_record(tmp_path)
+
+
+@pytest.mark.parametrize("change", [{"reflection": [[1, 0]]}, {"intervals": None}, {"gain_db": []}])
+def test_a_damaged_result_leaves_the_run_unfinished(tmp_path, change):
+    record_a_run(tmp_path)
+    *lines, end = (tmp_path / "log.jsonl").read_text().splitlines()
+    cut_log(tmp_path, len(lines), json.dumps(json.loads(end) | change).encode() + b"\n")
+    assert load_record(tmp_path).status == "unfinished"
+
+
+def test_a_meter_run_resumes_twice_and_from_inside_the_gain_measurement(tmp_path):
+    arguments = ("generator-ris", "--simulate", "--method", "greedy", "--budget", 30)
+    whole = bitbeam_json("run", *arguments, "--out", "r", cwd=tmp_path)
+    bits = load_record(tmp_path / "r").rose
+    for kept_lines in (12, 25, -8):
+        cut_log(tmp_path / "r", kept_lines)
+        resumed = bitbeam_json("resume", "r/log.jsonl", cwd=tmp_path)
+        assert resumed | {"faults": 0} == whole | {"faults": 0}
+        assert np.array_equal(load_record(tmp_path / "r").rose, bits)
+
+
+def test_resume_refuses_to_change_the_method(tmp_path):
+    record_a_run(tmp_path)
+    cut_log(tmp_path, 20)
+    refused = bitbeam("resume", ".", "--set", "method.budget=500", cwd=tmp_path, status=2)
+    assert "method is fixed" in refused.stderr

@@ -2,6 +2,9 @@
 
 import os
 import signal
+import subprocess
+import sys
+import threading
 
 import numpy as np
 import pytest
@@ -110,4 +113,62 @@ def test_apply_delivers_the_saved_setting_until_stopped_or_for_a_time(tmp_path):
         assert not rf_on(world)
         timed = bitbeam("apply", "r", "--for", "10 ms", "--set", "frequency=5 GHz", cwd=tmp_path)
         assert "retune" in timed.stderr
+        assert not rf_on(world)
+
+
+@posix_only
+def test_one_signal_is_enough_when_the_transmitter_hangs(monkeypatch):
+    def hang(beams):
+        room.beams = beams
+        signal.raise_signal(signal.SIGTERM)
+        assert threading.Event().wait(30), "the signal was held back for good"
+
+    monkeypatch.setattr("drivers.bench.signals._PATIENCE_S", 0.02)
+    bench, room = fake_bench()
+    bench.transmitter.transmit = hang
+    with bench:
+        with pytest.raises(KeyboardInterrupt):
+            run(bench, "dbf")
+        assert room.beams is None
+
+
+@pytest.mark.parametrize("command", ["transmit", "verify", "off"])
+def test_a_signal_waits_for_the_transmitters_command_and_the_record_is_ended(tmp_path, command):
+    def interrupted(*arguments):
+        setattr(bench.transmitter, command, original)
+        signal.raise_signal(signal.SIGINT)
+        room.calls.append("finished")
+
+    bench, room = fake_bench()
+    original = getattr(bench.transmitter, command)
+    setattr(bench.transmitter, command, interrupted)
+    with pytest.raises(KeyboardInterrupt), bench:
+        run(bench, "dbf", budget=5, out=tmp_path)
+    assert "finished" in room.calls and room.beams is None
+    assert load_record(tmp_path).result is not None
+
+
+def test_an_interrupted_off_is_said_loudly_and_skips_no_clean_up(caplog):
+    bench, room = fake_bench({("off", 1): KeyboardInterrupt()})
+    with pytest.raises(KeyboardInterrupt), bench:
+        pass
+    assert "RF MAY STILL BE ON" in caplog.text and "close receiver" in room.calls
+
+
+@posix_only
+def test_the_guard_needs_no_driver_but_the_transmitters(tmp_path):
+    script = (
+        "import os, sys, numpy, drivers\n"
+        "class Board(drivers.Surface):\n"
+        "    def write(self, reflection): pass\n"
+        "changes = {'surface': {'driver': '__main__:Board', 'groups': 8}}\n"
+        "with drivers.open_bench(sys.argv[1], changes) as bench:\n"
+        "    bench.transmitter.transmit(numpy.eye(4)[:, :1])\n"
+        "    os.kill(os.getpid(), 9)\n"
+    )
+    with served(tmp_path) as (world, bench):
+        done = subprocess.run(
+            [sys.executable, "-c", script, bench], capture_output=True, timeout=120
+        )
+        assert done.returncode == -signal.SIGKILL, done.stderr
         assert not rf_on(world)

@@ -138,7 +138,18 @@ def test_a_failed_open_frees_the_port():
     board = Board()
     with terminal(board) as line:
         board.mischief[b"?SerialNo"] = [lambda reply: None] * 8
+        board.mischief[b"?Vext"] = [lambda reply: None]
         with pytest.raises(DeviceError, match="SerialNo"):
             make(line.port, timeout_s=0.01, boot_s=0).open()
         with make(line.port) as driver:
             assert driver.identity
+
+
+def test_firmware_without_a_serial_number_opens_and_gets_back_in_step():
+    board = Board()
+    board.mischief[b"?SerialNo"] = [lambda reply: None] * 1000
+    with terminal(board) as line, make(line.port, timeout_s=0.2, boot_s=0) as driver:
+        assert driver.identity == "OpenSourceRIS, firmware 1.0"
+        board.mischief[b"!0x"] = [board.lose_pattern] * 2
+        driver.write(LEFT_HALF)
+    assert board.digits == LEFT_DIGITS

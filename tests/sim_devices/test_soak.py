@@ -1,0 +1,14 @@
+"""The soak of benchmarks/, short and with faults three times as dense."""
+
+import pytest
+
+from benchmarks.soak import SETUPS, soak_once
+from tests.support.served import need_drivers_of
+
+
+@pytest.mark.parametrize("setup", SETUPS)
+def test_a_run_with_faults_ends_as_its_fault_free_twin(setup):
+    need_drivers_of(setup)
+    outcome = soak_once(setup, "dbf", seed=1, budget=200, rate=0.03)
+    assert outcome.injected.total() >= 8
+    assert outcome.same
