@@ -1,4 +1,4 @@
-"""`adaptive` off the paper's model, left to stop by itself, beside `greedy` on the same channels."""
+"""`adaptive` off the paper's model, left to stop by itself, beside `greedy`."""
 
 from __future__ import annotations
 
