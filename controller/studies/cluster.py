@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import itertools
 import logging
 import re
@@ -33,6 +34,7 @@ def connected(address: str) -> Iterator[Any]:
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install 'bitbeam[cluster]'") from None
     try:
+        asyncio.run(asyncio.wait_for(_shake_hands(address), _CONNECT_TIMEOUT_S))
         client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (ValueError, TypeError) as error:
         raise InputError(f"--scheduler: {address}: {error}") from None
@@ -45,6 +47,15 @@ def connected(address: str) -> Iterator[Any]:
     with client:
         _check_installed(client, address)
         yield client
+
+
+async def _shake_hands(address: str) -> None:
+    """A Client's timeout leaves out the handshake, so a silent port would hold it for ever."""
+    from distributed import Security
+    from distributed.comm import connect
+
+    link = await connect(address, _CONNECT_TIMEOUT_S, **Security().get_connection_args("client"))
+    await link.close()
 
 
 def _check_installed(client: Any, address: str) -> None:
