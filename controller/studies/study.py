@@ -95,9 +95,11 @@ class Study:
             for key in point
             if key.startswith("method.")
         }
+        # A wrong value may come from either file, so errors name both.
+        source = self._source + (f", with the grid of {file.reader.source}" if changes else "")
         with file.reader.at("grid" if changes else "bench"):
-            config = BenchConfig(with_changes(self._tables, changes), self._source, self._folder)
-            simulated = BenchConfig(simulated_tables(config), self._source, self._folder)
+            config = BenchConfig(with_changes(self._tables, changes), source, self._folder)
+            simulated = BenchConfig(simulated_tables(config), source, self._folder)
             capabilities = InProcessBench(simulated).capabilities
             if "states" in config.simulation.surface:
                 real = config.changed({"surface.states": config.simulation.surface["states"]})

@@ -60,7 +60,7 @@ CONTRARY = {
     "The bits grow": {
         (5, "harvested_w"): lambda k, step, bits: np.minimum(1, bits / (500 * (16 / k) ** 1.3))
     },
-    "A larger step is faster": {(5, "harvested_w"): lambda *at: climb(*at, speed=-1)},
+    "A larger step is faster": {(5, "harvested_w"): lambda *at: climb(*at, speed=-1.0)},
     "A larger step ends": {(5, "harvested_w"): lambda *at: climb(*at, loss=-0.01)},
     "DBF's power grows": {(6, "harvested_w"): lambda m, trials, n: trials / n},
     "DBF saturates": {(6, "harvested_w"): lambda m, trials, n: trials**0.1},
