@@ -20,7 +20,7 @@ from controller.report.plotting import (
     series_style,
     si_scale,
 )
-from controller.report.run_facts import events
+from controller.report.run_facts import events, name
 from drivers.bench.units import dbm
 from drivers.interfaces import FloatArray
 
@@ -52,10 +52,13 @@ def trace_figure(record: Record, trace: Trace) -> Figure:
     """Simulated time does not pass, so only a meter's readings are drawn against the clock."""
     figure = Figure(_SIZE)
     axes = figure.subplots()
+    simulated = trace.values is record.simulated_w
+    scores = (record.result.simulation if simulated and record.result else None) or {}
     factor, unit = 1.0, trace.unit
     if unit in ("W", "V"):
-        factor, unit = si_scale(np.nanmax(np.abs(trace.values)), unit)
-    values, simulated = factor * trace.values, trace.values is record.simulated_w
+        largest = max(np.nanmax(np.abs(trace.values)), scores.get("ideal_w", 0))
+        factor, unit = si_scale(largest, unit)
+    values = factor * trace.values
     x = np.arange(len(values), dtype=float) if simulated else record.time_s
     if len(values) > _MOST_DOTS:
         bins = _binned(values, _BINS)
@@ -71,8 +74,7 @@ def trace_figure(record: Record, trace: Trace) -> Figure:
             within = slice(None) if stage is None else record.stage == stage
             label = "Probes" if stage is None else plain(f"Stage: {stage}")
             axes.plot(x[within], values[within], ls="", ms=size, label=label, **series_style(index))
-    scores = (record.result and record.result.simulation) or {}
-    if simulated and {"ideal_w", "harvested_w"} <= scores.keys():
+    if {"ideal_w", "harvested_w"} <= scores.keys():
         axes.axhline(factor * scores["ideal_w"], color="black", ls="--", lw=1, label="Final ideal")
         axes.axhline(factor * scores["harvested_w"], color=GREY, ls=":", label="Final setting")
     axes.set(
@@ -86,16 +88,16 @@ def trace_figure(record: Record, trace: Trace) -> Figure:
 
 def comparison_figure(records: Sequence[Record]) -> Figure | None:
     """Each run's strongest probes, in dBm since benches differ. None if no run has a power."""
-    figure = Figure((10, 3.6 + 0.12 * len(records)))
+    figure = Figure((10, 3.6 + 0.2 * len(records)))
     axes = figure.subplots()
     for index, record in enumerate(records):
         for trace in [t for t in traces(record) if t.unit == "W" and (t.values > 0).any()][:1]:
             bins = _binned(np.where(trace.values > 0, trace.values, np.nan), _COMPARISON_BINS)
-            name = plain(f"{index + 1}. {record.header['method']['name']}")
+            title = plain(f"{index + 1}. {name(record)} ({record.header['method']['name']})")
             axes.plot(
                 np.minimum(bins.shape[1] * np.arange(1, len(bins) + 1), len(trace.values)),
                 10 * np.log10(np.fmax.reduce(bins, axis=1)) + 30,
-                label=f"{name}, from {trace.source}",
+                label=f"{title}, from {trace.source}",
                 linestyle=LINES[index // len(COLOURS) % len(LINES)],
                 markevery=(index % len(bins), 10),
                 **series_style(index),
@@ -108,7 +110,8 @@ def comparison_figure(records: Sequence[Record]) -> Figure | None:
     if lengths and max(lengths) > 10 * min(lengths):
         axes.set_xscale("log")
     axes.xaxis.set_major_formatter("{x:,.0f}")
-    legend_below(figure, 2)
+    longest = max(map(len, axes.get_legend_handles_labels()[1]), default=0)
+    legend_below(figure, 2 if longest < 56 else 1)
     return figure if axes.lines else None
 
 

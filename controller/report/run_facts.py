@@ -34,6 +34,10 @@ def events(record: Record, kind: str) -> list[Row]:
     return [event for event in record.events if event["event"] == kind]
 
 
+def name(record: Record) -> str:
+    return record.folder.resolve().name
+
+
 def summary(record: Record) -> Row:
     result, bench = record.result, record.header["bench"]
     simulated = bench["twin"] or bench["drivers"].get("receiver") == "sim"
@@ -123,11 +127,11 @@ def time_spent(record: Record) -> list[Row]:
     spent["all else"] = max(0, elapsed_s(record) - sum(spent.values()))
     return [
         {
-            "Spent on": name,
+            "Spent on": activity,
             "Time": duration(seconds),
             "Share": _percent(seconds, sum(spent.values())),
         }
-        for name, seconds in spent.items()
+        for activity, seconds in spent.items()
     ]
 
 

@@ -13,6 +13,7 @@ from controller.record.layout import HEADER_FILE
 from controller.record.reader import Record
 from controller.record.replay import best_setting
 from controller.report import run_facts
+from controller.report.bench_keys import bench_keys, differences
 from controller.report.pages import fill
 from controller.report.plotting import house_style, render
 from controller.report.power_figures import comparison_figure, trace_figure, traces
@@ -30,9 +31,10 @@ def runs_page(records: Sequence[Record]) -> bytes:
             "runs.html",
             runs=[_view(record) for record in records],
             overview=[
-                {"Run": f"{number}. {_name(record)}"} | run_facts.summary(record)
+                {"Run": f"{number}. {run_facts.name(record)}"} | run_facts.summary(record)
                 for number, record in enumerate(records, start=1)
             ],
+            differences=differences(records),
             comparison=comparison and render(comparison, "png"),
         )
 
@@ -40,7 +42,7 @@ def runs_page(records: Sequence[Record]) -> bytes:
 def _view(record: Record) -> dict[str, Any]:
     setting, origin = _setting(record)
     view: dict[str, Any] = {
-        "name": _name(record),
+        "name": run_facts.name(record),
         "status": record.status,
         "result": record.result,
         "summary": run_facts.summary(record),
@@ -53,18 +55,16 @@ def _view(record: Record) -> dict[str, Any]:
         "faults": run_facts.faults(record),
         "attempts": run_facts.attempts(record),
         "provenance": run_facts.provenance(record),
+        "bench_keys": bench_keys(record),
     }
     if setting is not None:
         surface = surface_figure(setting.reflection, _groups(record, setting), record.capabilities)
         view["surface_image"] = render(surface, "png")
-        view["weights_image"] = render(weights_figure(setting.beams), "png")
+        if len(setting.beams) > 1:
+            view["weights_image"] = render(weights_figure(setting.beams), "png")
         view["has_off"] = 0 not in (record.capabilities.states or ()) and 0 in setting.reflection
         view["weights"] = run_facts.weights(setting)
     return view
-
-
-def _name(record: Record) -> str:
-    return record.folder.resolve().name
 
 
 def _setting(record: Record) -> tuple[Setting | None, str]:
@@ -77,11 +77,11 @@ def _setting(record: Record) -> tuple[Setting | None, str]:
         obstacle = "the run is too long to replay here"
     else:
         try:
-            return best_setting(
-                record
-            ), "No result was saved. This is the best that the bits allow."
+            best = best_setting(record)
         except InputError:
             obstacle = "this version of the method does not repeat the recorded probes"
+        else:
+            return best, "No result was saved. This is the best that the bits allow."
     if not len(record.rose):
         return None, "No result was saved, and no probe either."
     beams = record.beams[-1]

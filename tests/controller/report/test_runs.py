@@ -12,6 +12,7 @@ from matplotlib.image import imread
 from controller import Capabilities, load_record, run
 from controller.cli.reporting import write_report
 from controller.report import plotting, power_figures, run_facts
+from controller.report.bench_keys import differences
 from controller.report.runs import runs_page
 from controller.report.setting_figures import surface_figure
 from drivers.errors import InputError
@@ -72,9 +73,21 @@ def test_a_page_holds_the_whole_run_and_needs_nothing_else(runs, tmp_path):
 
 def test_several_runs_share_a_page(runs):
     page = Page(runs_page([load_record(runs / name) for name in ("dbf", "random", "board")]))
-    assert len(page.images) == 1 + 3 + 2 + 4
+    assert len(page.images) == 1 + 3 + 2 + 3
     for words in ("3 runs compared", "used no interval", "4 beams are on air", "16 × 16 elements"):
         assert words in page.text
+
+
+def test_runs_are_told_apart_by_their_bench_files(runs, tmp_path):
+    first = load_record(runs / "random")
+    other, lost = (edited(runs / "random", tmp_path / name) for name in ("other", "lost"))
+    bench = other.folder / "bench.toml"
+    bench.write_text(bench.read_text().replace("30 dBm", "<b>1 W"))
+    (lost.folder / "bench.toml").unlink()
+    assert differences([first, lost, other]) == [
+        {"Key": "transmitter.power", "Run 1": "30 dBm", "Run 3": "<b>1 W"}
+    ]
+    assert Page(runs_page([lost, other])).text.count("<b>1 W") == 1
 
 
 def test_power_is_drawn_only_where_it_is_known_and_names_its_source(runs):
