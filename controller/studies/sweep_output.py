@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import logging
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -24,6 +25,7 @@ from drivers.interfaces import FloatArray
 _PANELS_A_PLOT = 9
 _MOST_PLOTS = 10
 _MOST_TICKS = 12
+log = logging.getLogger("bitbeam")
 
 
 def results_csv(study: Study, outcomes: Sequence[Outcome | Failure]) -> bytes:
@@ -47,6 +49,8 @@ def plots(file: StudyFile, outcomes: Sequence[Outcome | Failure]) -> dict[str, b
         "\n".join(plain(f"{k} = {as_typed(v)}") for k, v in zip(panel_keys, point, strict=True))
         for point in itertools.product(*(varied[key] for key in panel_keys))
     ]
+    if len(titles) > (most := _PANELS_A_PLOT * _MOST_PLOTS):
+        log.warning("note: the plots show %d of %d panels; results.csv has all.", most, len(titles))
     files: dict[str, bytes] = {}
     with plotting.house_style():
         for name, label, values in _measures(outcomes):
@@ -102,11 +106,17 @@ def _plot(
     for axes in panels[:, 0]:
         axes.set_ylabel(label)
     panels[0, 0].set_ylim(bottom=0)
-    seeds = len(file.seeds)
-    spread = f"Means of {seeds:,} seeds, with 95% confidence intervals"
-    figure.suptitle(spread if seeds > 1 else "One seed", fontsize="medium", color=plotting.GREY)
+    figure.suptitle(_caption(samples), fontsize="medium", color=plotting.GREY)
     plotting.legend_below(figure, legend_columns)
     return figure
+
+
+def _caption(samples: FloatArray) -> str:
+    seeds, missing = samples.shape[-1], np.isnan(samples).sum()
+    text = f"Means of {seeds:,} seeds, with 95% confidence intervals" if seeds > 1 else "One seed"
+    if missing:
+        text += f"\nLeft out for want of a result: {missing:,} of {samples.size:,} cells"
+    return text
 
 
 def _draw_lines(axes: Axes, file: StudyFile, key: str, samples: FloatArray) -> None:

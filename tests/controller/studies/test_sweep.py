@@ -207,6 +207,14 @@ def test_plots_take_any_text_and_failed_cells(tmp_path, grid, points, files):
     assert len(set(made.values())) == files
 
 
+def test_a_plot_owns_up_to_failed_cells(tmp_path, monkeypatch):
+    monkeypatch.setattr(sweep_output.plotting, "render", lambda figure, _: figure.get_suptitle())
+    (tmp_path / "s.toml").write_text("bench = 'b'\nmethods = ['a']\nseeds = 3")
+    file, done = read_study_file(tmp_path / "s.toml"), Outcome(5, 1e-6, 2e-6)
+    assert "1 of 3 cells" in sweep_output.plots(file, [done, Failure(""), done])["share.png"]
+    assert "Left out" not in sweep_output.plots(file, [done] * 3)["share.png"]
+
+
 def test_a_dask_cluster_gives_the_same_results(kept):
     from distributed import LocalCluster
 
