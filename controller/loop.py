@@ -89,6 +89,10 @@ class Loop:
             self._surface_thread.shutdown()
         self._persevere(self._write, reflection)
 
+    def stop_reporting(self) -> None:
+        """The bench outlives the run, and closing it may still meet faults."""
+        self._on_fault = None
+
     def _persevere(self, step: Callable[..., T], *arguments: Any) -> T:
         retries = 0
         while True:

@@ -134,6 +134,7 @@ class Run:
         with contextlib.ExitStack() as stack:
             if self._recorder is not None:
                 stack.callback(self._recorder.close)
+            stack.callback(self._loop.stop_reporting)
             stack.callback(self._note_end)
             with shield:
                 failure = self._leave_bench(error)

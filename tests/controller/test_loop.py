@@ -121,3 +121,12 @@ def test_a_bench_that_was_never_opened_is_refused():
     with pytest.raises(ValueError, match="not open"):
         run(bench)
     assert not room.calls
+
+
+def test_a_fault_after_the_run_leaves_its_closed_record_alone(tmp_path):
+    bench, _ = fake_bench()
+    with bench:
+        run(bench, "dbf", budget=5, out=tmp_path / "run")
+        log = (tmp_path / "run" / "log.jsonl").read_bytes()
+        bench.transmitter.report_fault("reconnected")
+    assert (tmp_path / "run" / "log.jsonl").read_bytes() == log

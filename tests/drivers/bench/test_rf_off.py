@@ -58,8 +58,11 @@ def test_all_failures_to_open_come_together():
 
 @posix_only
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
-def test_a_signal_switches_off_and_ends_the_record(tmp_path, name):
+def test_a_signal_switches_off_and_ends_the_record(tmp_path, request, name):
     number = getattr(signal, name)
+    # Under nohup, the child would inherit an ignored SIGHUP, and rightly keep ignoring it.
+    inherited = signal.signal(signal.SIGHUP, signal.SIG_DFL)
+    request.addfinalizer(lambda: signal.signal(signal.SIGHUP, inherited))
     with (
         served(tmp_path) as (world, bench),
         started("run", bench, *ENDLESS, "--out", "r", cwd=tmp_path) as process,
