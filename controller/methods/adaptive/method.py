@@ -13,6 +13,7 @@ from controller.methods.adaptive.space import Settings, Space, Step, Steps
 from controller.methods.adaptive.sweep import Sweep
 from controller.methods.adaptive.tracking import FIRST_DRIFT, Tracker
 from controller.methods.base import Method, Probe, Search, Setting, true_or_false
+from controller.numerics.threads import one_thread
 from drivers.interfaces import Capabilities
 
 _Result = TypeVar("_Result")
@@ -59,15 +60,20 @@ class Adaptive(Method):
             if not self.track:
                 return
             self.stage, self._sweep = "tracking", None
-            self._tracker = tracker = Tracker(learner, self._outlook, drift)
+            tracker = Tracker(learner, self._outlook, drift)
             yield from self._play(learner, tracker.steps())
             drift = max(tracker.drift, FIRST_DRIFT)
+
+    def tell(self, rose: bool) -> None:
+        with one_thread():
+            super().tell(rose)
 
     def best(self) -> Setting:
         if self._sweep is not None:
             answer = self._sweep.best()
         elif self._learner is not None:
-            answer = self._outlook.answer(self._learner.belief)
+            with one_thread():
+                answer = self._outlook.answer(self._learner.belief)
         else:
             answer = self._outlook.leader
         probe = self._probe(answer, 1.0)
