@@ -89,13 +89,15 @@ def _run_missing_cells(
     else:
         results = cluster.on_cluster(client, tasks)
     failures: dict[int, Failure] = {}
+    shown: set[Failure] = set()  # one cause often fails every seed
     with closing(results), ProgressLine("cells") as progress:
         progress.update("sweep", len(store.finished), len(cells))
         for index, outcome in results:
             study.refuse_changed_files()
             if isinstance(outcome, Failure):
                 failures[missing[index]] = outcome
-                if len(failures) <= _FAILURES_SHOWN:
+                if outcome not in shown and len(shown) < _FAILURES_SHOWN:
+                    shown.add(outcome)
                     say(f"failed: {describe_cell(*labels[missing[index]])}: {outcome.error}")
             else:
                 store.add(missing[index], outcome)

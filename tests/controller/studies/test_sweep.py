@@ -108,6 +108,7 @@ def test_failed_cells_are_reported_and_the_rest_kept(tmp_path):
     )
     done = bitbeam("sweep", "s.toml", "--jobs", 2, cwd=tmp_path, status=2)
     assert "7 of 12 cells failed" in done.stderr
+    assert done.stderr.count("needs two antennas") == done.stderr.count("bad luck") == 1
     wanted = ["", "RuntimeError: =bad luck", "its worker process died"] * 2
     wanted += ["method 'ce' needs two antennas"] * 3 + [""] * 3
     for row, error in zip(rows_of(tmp_path / "s-results"), wanted, strict=True):
