@@ -6,9 +6,11 @@ floor, converter steps, or a ceiling. Energies are in units of a random setting'
 
 from __future__ import annotations
 
+import math
 from functools import cache
 
 import numpy as np
+from scipy.special import ndtr
 
 from controller.numerics.belief_bits import TINY, Noise, chance
 from drivers.interfaces import FloatArray
@@ -16,45 +18,41 @@ from drivers.interfaces import FloatArray
 # Each value with its prior weight.
 _RELATIVE = {1e-5: 4.0, 3e-4: 1.0, 1e-3: 1.0, 3e-3: 1.0, 0.01: 1.0, 0.02: 1.0, 0.04: 1.0}
 _RELATIVE |= {0.07: 1.0, 0.13: 0.5, 0.25: 0.25, 0.5: 0.1}
-_FLIPS = {0.002: 0.7, 0.02: 0.25, 0.1: 0.05}
+_FLIPS, _FLIP_WEIGHTS = np.array([[0.002], [0.02], [0.1]]), np.array([[0.7], [0.25], [0.05]])
 _FLOORS = np.geomspace(1e-3, 3e2, 12)
 _CEILINGS = np.geomspace(3e-2, 1e3, 10)
 _LOG_LEVELS = np.linspace(np.log(1e-3), np.log(1e5), 33)
 _TIE_LEAN = 1.2  # steps of q lean a comparison by q / 2 and blur it by q / sqrt(6)
 _MOST_BLUR = 3.0  # a comparison is a coin toss well before this
 _FORGETTING = 1e-3  # a bit, so that the belief's unit of energy may drift
+_SUMMARY_SPACING = 4  # bits; a surprise brings the next summary forward
+_SURPRISE = 0.2
 _DROPS = np.geomspace(1e-4, 0.6, 9)[:, None]
 
 
 @cache
-def _grid() -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
-    """Blur and lean, of shape (levels, detectors), then each detector's flips and log prior."""
+def _grid() -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Blur and lean, of shape (levels, detectors), then the log prior, (flips, detectors)."""
     levels = np.exp(_LOG_LEVELS)[:, None]
     floor = np.minimum(_FLOORS / levels, _MOST_BLUR)
     ceiling = np.minimum((levels / _CEILINGS) ** 6, _MOST_BLUR)
     faults = [(0 * levels, 0.0, 0.7), (floor, 0.0, 0.15), (floor, _TIE_LEAN, 0.08)]
     faults += [(ceiling, 0.0, 0.03), (ceiling, _TIE_LEAN, 0.04)]
     columns = [
-        (np.hypot(blur, relative), lean * blur, flips, weight * often * rare / blur.shape[1])
+        (np.hypot(blur, relative), lean * blur, weight * often / blur.shape[1])
         for blur, lean, weight in faults
         for relative, often in _RELATIVE.items()
-        for flips, rare in _FLIPS.items()
     ]
-    blurs, leans, flip_rates, weights = zip(*columns, strict=True)
+    blurs, leans, weights = zip(*columns, strict=True)
     counts = [blur.shape[1] for blur in blurs]
-    return (
-        np.hstack(blurs),
-        np.hstack(leans),
-        np.repeat(flip_rates, counts),
-        np.log(np.repeat(weights, counts)),
-    )
+    return np.hstack(blurs), np.hstack(leans), np.log(_FLIP_WEIGHTS * np.repeat(weights, counts))
 
 
 class Detector:
     """A posterior over the grid. `noise` is its summary."""
 
     def __init__(self) -> None:
-        self._blur, self._lean, self._flips, self._log_prior = _grid()
+        self._blur, self._lean, self._log_prior = _grid()
         self._root_blur = np.sqrt(self._blur)
         self._log_chance = np.zeros_like(self._log_prior)
         self._summarise()
@@ -65,34 +63,41 @@ class Detector:
         blur, lean = self._at(level)
         score = ((now - before) / level + lean) / np.sqrt(variance / level**2 + blur**2)
         self._log_chance *= 1 - _FORGETTING
-        self._log_chance += np.log(chance(sign * score, self._flips))
-        self._summarise()
+        chances = chance(sign * score, _FLIPS)
+        self._log_chance += np.log(chances)
+        self.unsummarised += 1
+        if self.unsummarised >= _SUMMARY_SPACING or chances[0] @ self._weights < _SURPRISE:
+            self._summarise()
 
     def best_drop(self, level: float, signal: float) -> tuple[float, float]:
-        """The fractional drop in power whose bit would remove most of that doubt, and how much."""
+        """The fractional drop in power that best shows how much of a signal is heard.
+
+        Returns it with the variance that its bit would remove from that fraction.
+        """
         blur, lean = self._at(level)
-        heard = self._heard(level, signal)
-        rose = chance((lean - _DROPS) / blur, self._flips)
-        overall = rose @ self._weights
-        removed = (rose @ (self._weights * (heard - self._weights @ heard))) ** 2
+        heard = signal**2 / (signal**2 + blur**2)
+        # The chance of a rise under each detector, times that detector's weight.
+        rose = self._flipped + (self._weights - 2 * self._flipped) * ndtr((lean - _DROPS) / blur)
+        overall = rose.sum(axis=1)
+        removed = (rose @ (heard - self._weights @ heard)) ** 2
         removed /= overall * (1 - overall)
         best = removed.argmax()
         return float(_DROPS[best, 0]), float(removed[best])
 
-    def _heard(self, level: float, signal: float) -> FloatArray:
-        return signal**2 / (signal**2 + self._at(level)[0] ** 2)
-
     def _at(self, level: float) -> tuple[FloatArray, FloatArray]:
-        place = (np.log(level + TINY) - _LOG_LEVELS[0]) / (_LOG_LEVELS[1] - _LOG_LEVELS[0])
+        place = (math.log(level + TINY) - _LOG_LEVELS[0]) / (_LOG_LEVELS[1] - _LOG_LEVELS[0])
         row = min(max(round(place), 0), len(_LOG_LEVELS) - 1)
         return self._blur[row], self._lean[row]
 
     def _summarise(self) -> None:
         logs = self._log_prior + self._log_chance
-        weights = np.exp(logs - logs.max())
-        self._weights = weights = weights / weights.sum()
+        joint = np.exp(logs - logs.max())
+        joint /= joint.sum()
+        self._weights = weights = joint.sum(axis=0)
+        self._flipped = _FLIPS[:, 0] @ joint
+        self.unsummarised = 0
         # A plain mean would follow the worst detector not yet ruled out, and a geometric mean
         # the best. The mean of square roots lies between. The lean counts once it is likely.
         blur = (self._root_blur @ weights) ** 2
         lean = blur * (self._lean @ weights / (self._blur @ weights)) ** 2 / _TIE_LEAN
-        self.noise = Noise(_LOG_LEVELS, blur, lean, float(self._flips @ weights))
+        self.noise = Noise(_LOG_LEVELS, blur, lean, float(self._flipped.sum()))

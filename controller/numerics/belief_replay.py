@@ -51,9 +51,9 @@ class Replay:
         precision = rows.T @ rows
         precision[np.diag_indices_from(precision)] += prior
         upper = cholesky(precision.T, overwrite_a=True, check_finite=False)
-        root = np.ascontiguousarray(dtrtri(upper, overwrite_c=True)[0].T)
+        root = dtrtri(upper, overwrite_c=True)[0].T
         belief.mean = ((root @ shift) @ root).view(np.complex128)
-        belief.root = root.view(np.complex128)[None]
+        belief.set_root(root[None])
 
     def _left_out(self, belief: Belief) -> tuple[FloatArray, FloatArray]:
         """The mean and the covariance of each pair, with its own bit's factor divided out."""

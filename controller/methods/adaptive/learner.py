@@ -17,7 +17,6 @@ _STATIC_TRUST = 0.9
 _MOST_STATIC = 200
 _REPLAY_BITS_AN_UNKNOWN = 20
 _MOST_REPLAY_BITS = 2500
-_EP = 1.0
 
 
 class Learner:
@@ -63,9 +62,7 @@ class Learner:
 
     def _refit(self, replay: Replay) -> None:
         # A refit costs size² x bits, so this spacing keeps its cost an interval level.
-        self._replay_due = replay.count + int(
-            _EP * (3 + self.space.size // 12 + replay.count // 25)
-        )
+        self._replay_due = replay.count + 3 + self.space.size // 12 + replay.count // 25
         replay.reread(self.belief, self.detector.noise)
         self.variances = self._spread(self._gains())
         replay.rebuild(self.belief, self._prior_mean(), self.variances)

@@ -43,7 +43,7 @@ class Questions:
             if power is not None:
                 self._since_level = 0
                 return options[best], power
-        if learner.power > _LEAST_POWER:
+        if learner.power > _LEAST_POWER and not learner.detector.unsummarised:
             drop, removed = learner.detector.best_drop(forecast.before, signal)
             if removed > _CHECK:
                 return learner.last, max(learner.power * (1 - drop), _LEAST_POWER)

@@ -24,7 +24,7 @@ class Settings:
         return len(self.beams)
 
     def __getitem__(self, index: int) -> Settings:
-        return Settings(self.patterns[[index]], self.beams[[index]])
+        return Settings(self.patterns[index, None].copy(), self.beams[index, None].copy())
 
     def vectors(self) -> ComplexArray:
         """The vectors whose product with the flat channel is the received amplitude."""
@@ -46,7 +46,8 @@ def joined(*batches: Settings) -> Settings:
 def unit(vectors: ComplexArray) -> ComplexArray:
     """Each row at length 1. A row of zeros becomes an even one."""
     vectors = vectors + 1e-100
-    return np.asarray(vectors / np.sqrt((vectors.real**2 + vectors.imag**2).sum(1, keepdims=True)))
+    vectors /= np.hypot.reduce(np.abs(vectors), axis=1, keepdims=True)
+    return vectors
 
 
 class Space:
