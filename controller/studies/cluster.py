@@ -44,9 +44,17 @@ def connected(address: str) -> Iterator[Any]:
             f"no Dask scheduler answered within {_CONNECT_TIMEOUT_S} s; check the address that "
             "`dask scheduler` printed, and the firewall",
         ) from error
+    for handler in logging.getLogger("distributed").handlers:
+        handler.addFilter(_is_news)
     with client:
         _check_installed(client, address)
         yield client
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """Dask logs tracebacks of a lost connection, which we report in one line."""
+    error = record.exc_info[1] if record.exc_info else None
+    return not isinstance(error, asyncio.CancelledError | OSError)
 
 
 async def _shake_hands(address: str) -> None:
@@ -77,7 +85,7 @@ def on_cluster(
     client: Any, cells: Sequence[Cell]
 ) -> Generator[tuple[int, Outcome | Failure], None, None]:
     """Yield each cell's index and outcome as it ends."""
-    from distributed import KilledWorker, as_completed
+    from distributed.client import ClosedClientError, as_completed
 
     address = client.scheduler.address
     paths = {path for cell in cells for path in cell.files.values()}
@@ -92,15 +100,24 @@ def on_cluster(
             indices[future.key] = index
             running.add(future)
 
-    submit(_MOST_SUBMITTED)
-    for future in running:
-        try:
-            outcome = future.result()
-        except KilledWorker:
-            outcome = WORKER_DIED
-        except (CancelledError, OSError) as error:
-            raise DeviceError(f"scheduler ({address})", "the connection was lost") from error
-        except Exception as error:
-            outcome = Failure(describe(error))
-        yield indices.pop(future.key), outcome
-        submit(1)
+    try:
+        submit(_MOST_SUBMITTED)
+        for future in running:
+            yield indices.pop(future.key), _outcome(future)
+            submit(1)
+    except (CancelledError, ClosedClientError, OSError) as error:
+        raise DeviceError(f"scheduler ({address})", "the connection was lost") from error
+
+
+def _outcome(future: Any) -> Outcome | Failure:
+    from distributed import KilledWorker
+
+    try:
+        outcome: Outcome | Failure = future.result()
+    except KilledWorker:
+        return WORKER_DIED
+    except (CancelledError, OSError):
+        raise  # the connection's fault, not the cell's
+    except Exception as error:
+        return Failure(describe(error))
+    return outcome

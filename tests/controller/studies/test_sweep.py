@@ -3,6 +3,7 @@ import os
 import shutil
 import signal
 import socket
+import subprocess
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -18,7 +19,7 @@ from controller.studies.study_file import read_study_file
 from controller.studies.workers import Failure
 from drivers.errors import DeviceError, InputError
 from sim_devices import simulate
-from tests.support.command import bitbeam, eventually, started
+from tests.support.command import bitbeam, eventually, read_until, started
 
 KEPT = Path(__file__).with_name("format-1")
 STUDY = """
@@ -233,6 +234,23 @@ def test_a_dask_cluster_gives_the_same_results(kept):
     sweep(kept, "here")
     assert rows_of(kept / "there") == rows_of(kept / "here")
     assert {row["status"] for row in rows_of(kept / "there")} == {"done"}
+
+
+def test_a_lost_scheduler_is_a_fault_without_a_traceback(kept):
+    command = [sys.executable, "-m", "distributed.cli.dask_scheduler", "--no-dashboard"]
+    command += ["--host=127.0.0.1", "--port=0", "--dashboard-address=127.0.0.1:0"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, cwd=kept) as scheduler:
+        try:
+            address = read_until(scheduler.stderr, "Scheduler at").split()[-1]
+            with started("sweep", "study.toml", "--scheduler", address, cwd=kept) as process:
+                read_until(process.stderr, "sweep: 0/")
+                scheduler.kill()
+                errors = process.communicate(timeout=120)[1]
+        finally:
+            scheduler.kill()
+    assert process.returncode == 3
+    assert "the connection was lost" in errors
+    assert "Traceback" not in errors
 
 
 @pytest.mark.parametrize("listening", [False, True])
