@@ -188,7 +188,8 @@ DRAWINGS = {
     ),
     2: Drawing(
         "Error of the estimated cascaded channel",
-        f"Geometric mean, with one whole CE run for each point and channel. {_BANDS}",
+        "Geometric mean, with one whole CE run for each point and channel. The error levels off "
+        f"at the resolution of the bisections that find the scale factors. {_BANDS}",
         _ce_error,
     ),
     3: Drawing(
