@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from controller.methods.adaptive.learner import Learner
 from controller.methods.adaptive.outlook import Outlook
-from controller.methods.adaptive.questions import Questions
+from controller.methods.adaptive.questions import ROUND, Questions
 from controller.methods.adaptive.space import Settings, Space, Step, Steps
 from controller.methods.adaptive.sweep import Sweep
 from controller.methods.adaptive.tracking import FIRST_DRIFT, Tracker
@@ -105,12 +105,11 @@ class Adaptive(Method):
         """Ask until little is left to gain. The longer that takes, the less will do."""
         outlook, usual = self._outlook, self._usual_intervals()
         questions = Questions(learner, outlook)
-        for asked in range(usual if self.track else _PATIENCE * usual):
-            outlook.refresh(learner.belief, ahead=True)
+        for asked in range(0, usual if self.track else _PATIENCE * usual, ROUND):
+            yield from questions.round()
             enough = min(_STOP * max(1.0, asked / usual) ** 2, _MOST_STOP)
             if outlook.regret < (_TRACK_FROM if self.track else enough):
                 return
-            yield questions.next()
 
     def _play(
         self, learner: Learner, steps: Generator[Step, bool, _Result]

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from controller.methods.adaptive.candidates import candidates
+from controller.methods.adaptive.candidates import Candidates
 from controller.methods.adaptive.learner import Learner
 from controller.methods.adaptive.outlook import Outlook
 from controller.methods.adaptive.scoring import Forecast
-from controller.methods.adaptive.space import Step
+from controller.methods.adaptive.space import Settings, Step, Steps
+
+ROUND = 2  # questions; as good as one, and half the planning
 
 # Powers are fractions of the budget.
 _LEAST_POWER = 0.03  # real transmitters scale no further with any precision
@@ -23,16 +25,23 @@ _STRONG = 1.5  # a strong probe is nearly linear, and leads to others like it
 
 
 class Questions:
-    def __init__(self, learner: Learner, outlook: Outlook) -> None:
-        self._learner, self._outlook = learner, outlook
+    def __init__(self, learner: Learner, outlook: Outlook, thrifty: float = 0.0) -> None:
+        """With `thrifty`, lean that much more towards probes that deliver, and keep the level."""
+        self._learner, self._outlook, self._thrifty = learner, outlook, thrifty
         self._since_level = 0
 
-    def next(self, thrifty: float = 0.0) -> Step:
-        """With `thrifty`, lean that much more towards probes that deliver, and keep the level."""
-        learner, outlook = self._learner, self._outlook
-        options = candidates(learner.belief, outlook, learner.last)
+    def round(self) -> Steps:
+        """Bring the outlook up to date, then ask a few questions on the strength of it."""
+        belief = self._learner.belief
+        self._outlook.refresh(belief, ahead=not self._thrifty)
+        candidates = Candidates(belief, self._outlook)
+        for _ in range(ROUND):
+            yield self._choose(candidates.after(self._learner.last))
+
+    def _choose(self, options: Settings) -> Step:
+        learner, outlook, thrifty = self._learner, self._outlook, self._thrifty
         forecast = Forecast(learner, options)
-        powers = np.clip(forecast.even_powers(), _LEAST_POWER, 1)
+        powers = forecast.even_powers().clip(_LEAST_POWER, 1)
         strength = (forecast.energies / forecast.energies.max()) ** (_STRONG + thrifty)
         best = int((forecast.gains(powers, outlook) * strength).argmax())
         signal = float(np.sqrt(forecast.doubt(powers)[best])) / forecast.before

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 from collections.abc import Generator
 from dataclasses import dataclass
 
@@ -48,6 +49,11 @@ def unit(vectors: ComplexArray) -> ComplexArray:
     vectors = vectors + 1e-100
     vectors /= np.hypot.reduce(np.abs(vectors), axis=1, keepdims=True)
     return vectors
+
+
+def in_phase(beam: ComplexArray, other: ComplexArray) -> ComplexArray:
+    """The same beam, with the common phase that brings it nearest to the other."""
+    return beam * cmath.rect(1, cmath.phase(np.vdot(beam, other)))
 
 
 class Space:

@@ -10,7 +10,7 @@ import numpy as np
 from controller.methods.adaptive.candidates import draws
 from controller.methods.adaptive.learner import Learner
 from controller.methods.adaptive.outlook import Outlook
-from controller.methods.adaptive.questions import Questions
+from controller.methods.adaptive.questions import ROUND, Questions
 from controller.methods.adaptive.scoring import Forecast
 from controller.methods.adaptive.space import Step, Steps
 from controller.numerics.belief_bits import chance
@@ -33,7 +33,7 @@ class Tracker:
 
     def __init__(self, learner: Learner, outlook: Outlook, drift: float) -> None:
         self._learner, self._outlook, self.drift = learner, outlook, drift
-        self._questions = Questions(learner, outlook)
+        self._questions = Questions(learner, outlook, _THRIFTY)
         self._unaged = 0
 
     def steps(self) -> Steps:
@@ -49,13 +49,16 @@ class Tracker:
                 yield outlook.leader, 1.0
                 self._unaged += 1
             suspicion = max(suspicion + (yield from self._test()), 0.0)
-            for _ in range(_BURST if stale and not suspicion else 0):
-                outlook.refresh(learner.belief, ahead=False)
-                yield self._questions.next(_THRIFTY)
-                self._unaged += 1
-                # Shifts that keep going one way mean that the belief lags behind the channel.
-                self.drift *= math.exp(_DRIFT_STEP * min(max(learner.belief.lag, -2), 2))
-                self.drift = min(max(self.drift, _DRIFTS[0]), _DRIFTS[1])
+            for _ in range(_BURST // ROUND if stale and not suspicion else 0):
+                for question in self._questions.round():
+                    yield question
+                    self._unaged += 1
+                    self._adapt_drift()
+
+    def _adapt_drift(self) -> None:
+        """Shifts that keep going one way mean that the belief lags behind the channel."""
+        self.drift *= math.exp(_DRIFT_STEP * min(max(self._learner.belief.lag, -2), 2))
+        self.drift = min(max(self.drift, _DRIFTS[0]), _DRIFTS[1])
 
     def _test(self) -> Generator[Step, bool, float]:
         """Send the strongest setting that is surely weaker. Returns the log odds on a move."""
