@@ -83,7 +83,9 @@ def measure(scene: Scene, seeds: range) -> dict[str, Any]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--channels", type=int, default=12)
-    seeds = range(FIRST_SEED, FIRST_SEED + parser.parse_args().channels)
+    parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
+    arguments = parser.parse_args()
+    seeds = range(arguments.first_seed, arguments.first_seed + arguments.channels)
     print("scene | groups, antennas | to 0.95 | greedy | stops at | median | worst")
     results = {}
     for label, scene in SCENES.items():
