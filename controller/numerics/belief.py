@@ -60,7 +60,7 @@ class Belief:
         return np.asarray(squares.reshape(-1, 2).sum(axis=1, dtype=np.float64))
 
     def row_moments(self, beam: ComplexArray) -> tuple[FloatArray, ComplexArray]:
-        """E|z|² and E z² for the error z in each row's amplitude under a beam."""
+        """E|z|² and E z² for the error z in each row's amplitude under a unit beam."""
         rows = self.size // len(beam)
         if self.blocks > 1:
             loads = self.loadings(np.tile(beam, rows)[None]).reshape(rows, -1)
