@@ -35,7 +35,7 @@ class Belief:
         self._trend = np.zeros_like(mean)  # d mean / d log C
         self.set_root(self._diagonal(np.sqrt(variances / 2)))
 
-    def set_root(self, root: FloatArray) -> None:
+    def set_root(self, root: NDArray[np.floating[Any]]) -> None:
         """Shape (blocks, normals, parts), with each real part followed by its imaginary part."""
         self._real_root = np.ascontiguousarray(root, dtype=np.float32)
         self._root = self._real_root.view(np.complex64)
