@@ -10,7 +10,7 @@ from controller.numerics.belief import Belief, site
 from controller.numerics.belief_bits import Noise, Rise, evidence, linearise
 from drivers.interfaces import ComplexArray, FloatArray
 
-_DAMPING = 0.6  # all factors move at once, and would overshoot
+_DAMPING = 0.75  # all factors move at once, and would overshoot
 
 
 class Replay:

@@ -14,12 +14,12 @@ from drivers.interfaces import ComplexArray, FloatArray
 _SINGLES = 6
 _SUBSETS = 6
 _BEAMS = 6
-_DRAWS = 10
+_DRAWS = 14
 
 _LEAST_TURN_RAD = 0.15
 _BEAM_STEPS = (0.05, 0.7)
-_BEAM_TURNS = (0.1, 0.7)
-_SPREADS = (0.2, 3.0)  # of a draw, in the belief's standard deviations
+_BEAM_TURNS = (0.15, 1.0)
+_SPREADS = (0.5, 3.0)  # of a draw, in the belief's standard deviations
 _BOLDNESS = 0.9
 
 

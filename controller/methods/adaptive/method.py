@@ -23,7 +23,7 @@ _OPENING_POWER = 0.6  # of the budget: the next probes may need more, to match t
 _STOP = 0.004  # expected regret; the true one is about twice as large
 _MOST_STOP = 0.06  # however slowly the bits come
 _PATIENCE = 25  # times the expected intervals, for a receiver that hears nothing at all
-_TRACK_FROM = 0.05  # expected regret
+_TRACK_FROM = 0.15  # expected regret
 
 
 class Adaptive(Method):
@@ -104,7 +104,7 @@ class Adaptive(Method):
     def _learn(self, learner: Learner) -> Steps:
         """Ask until little is left to gain. The longer that takes, the less will do."""
         outlook, usual = self._outlook, self._usual_intervals()
-        questions = Questions(learner, outlook)
+        questions = Questions(learner, outlook, delivering=self.track)
         for asked in range(0, usual if self.track else _PATIENCE * usual, ROUND):
             yield from questions.round()
             enough = min(_STOP * max(1.0, asked / usual) ** 2, _MOST_STOP)

@@ -22,7 +22,7 @@ _UNSEEN_POWER = 0.6  # of a row's variance, counted into its size
 
 # Weights in the worth of news, beside 1 for moving the groups.
 _DECISIVE = 0.8  # more for news that settles one group than for news spread over many
-_BEAM = 1.5
+_BEAM = 1.3
 _DISPUTES = 2.0
 
 

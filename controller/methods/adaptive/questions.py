@@ -14,21 +14,29 @@ ROUND = 2  # questions; as good as one, and half the planning
 
 # Powers are fractions of the budget.
 _LEAST_POWER = 0.03  # real transmitters scale no further with any precision
-_LOW_POWER = 0.1
-_RAISED_POWER = 0.4
+_LEARNING = (0.1, 0.4)  # below the first, the power is raised to the second
+_DELIVERING = (0.35, 0.8)
 _HIGH_POWER = 0.8  # leaves room to match a weaker setting to the last one
 _BACK_OFF = 0.3
 _CLEARER = 1.25  # how much more of the signal another level must let through, to be worth a bit
 _LEVEL_SPACING = 8  # questions between changes of level
-_CHECK = 0.009  # the doubt that a check must remove, of at most 0.25
-_STRONG = 1.5  # a strong probe is nearly linear, and leads to others like it
+_CHECK = 0.02  # the doubt that a check must remove, of at most 0.25
+_STRONG = 1.1  # a strong probe is nearly linear, and leads to others like it
 
 
 class Questions:
-    def __init__(self, learner: Learner, outlook: Outlook, thrifty: float = 0.0) -> None:
-        """With `thrifty`, lean that much more towards probes that deliver, and keep the level."""
+    def __init__(
+        self, learner: Learner, outlook: Outlook, delivering: bool, thrifty: float = 0.0
+    ) -> None:
+        """`delivering` spends a few bits to keep the power up.
+
+        With `thrifty`, lean that much more towards strong probes, and leave the level alone.
+        """
         self._learner, self._outlook, self._thrifty = learner, outlook, thrifty
         self._since_level = 0
+        self._low_power, self._raised_power = _DELIVERING if delivering else _LEARNING
+        self.gain = 0.0
+        """The share of the ideal that the last question was expected to add."""
 
     def round(self) -> Steps:
         """Bring the outlook up to date, then ask a few questions on the strength of it."""
@@ -43,7 +51,9 @@ class Questions:
         forecast = Forecast(learner, options)
         powers = forecast.even_powers().clip(_LEAST_POWER, 1)
         strength = (forecast.energies / forecast.energies.max()) ** (_STRONG + thrifty)
-        best = int((forecast.gains(powers, outlook) * strength).argmax())
+        gains = forecast.gains(powers, outlook)
+        best = int((gains * strength).argmax())
+        self.gain = float(gains[best])
         signal = float(np.sqrt(forecast.doubt(powers)[best])) / forecast.before
 
         self._since_level += 1
@@ -60,12 +70,13 @@ class Questions:
 
     def _better_power(self, level: float, signal: float, power: float) -> float | None:
         """Matching each probe to the last holds the level still. This moves it, for one bit."""
-        powers = np.array([power, _HIGH_POWER, _RAISED_POWER, max(_BACK_OFF * power, _LEAST_POWER)])
+        backed_off = max(_BACK_OFF * power, _LEAST_POWER)
+        powers = np.array([power, _HIGH_POWER, self._raised_power, backed_off])
         levels = level * powers / power
         blur = self._learner.detector.noise.at(levels, levels)[1] / levels**2
         heard = 1 / (signal**2 + blur)
         if heard.max() > _CLEARER * heard[0]:
             return float(powers[heard.argmax()])
-        if power < _LOW_POWER and _CLEARER * heard[2] > heard[0]:
-            return _RAISED_POWER
+        if power < self._low_power and _CLEARER * heard[2] > heard[0]:
+            return self._raised_power
         return None

@@ -19,13 +19,16 @@ from controller.numerics.belief_bits import chance
 FIRST_DRIFT = 1e-4
 _DRIFTS = (1e-7, 1e-2)
 _DRIFT_STEP = 0.15
-_TARGET = 0.3
-_BURST = 10
-_REST = 20
+
+_BURST = 10  # questions
+_REST = 20  # intervals
 _THRIFTY = 4.0
-_SURE = -2.5
-_SLIPS = 0.03
-_MOVED = 9.0
+_TOLERANCE = 2.0  # found by trial; the harvest changes little from half to twice this
+_SMOOTHING = 0.1  # a burst, of the questions' cost and yield
+
+_SURE = -2.5  # standard deviations by which a test is expected to be weaker
+_SLIPS = 0.03  # the chance that it is stronger all the same, though nothing has moved
+_MOVED = 9.0  # log odds
 
 
 class Tracker:
@@ -33,8 +36,10 @@ class Tracker:
 
     def __init__(self, learner: Learner, outlook: Outlook, drift: float) -> None:
         self._learner, self._outlook, self.drift = learner, outlook, drift
-        self._questions = Questions(learner, outlook, _THRIFTY)
+        self._questions = Questions(learner, outlook, delivering=True, thrifty=_THRIFTY)
         self._unaged = 0
+        self._cost = 0.0  # the share of the power that a question forgoes
+        self._yield = 1e-30  # the part of the regret that it removes
 
     def steps(self) -> Steps:
         """Returns when the receiver has moved, so that the belief is of no more use."""
@@ -43,22 +48,35 @@ class Tracker:
         while suspicion < _MOVED:
             self._age()
             outlook.refresh(learner.belief, ahead=False)
-            unknowns = learner.space.groups + 2 * learner.space.antennas
-            stale = outlook.regret > _TARGET * math.sqrt(self.drift * unknowns)
+            stale = outlook.regret > self._tolerable_regret()
             for _ in range(1 if stale or suspicion else _REST):
                 yield outlook.leader, 1.0
                 self._unaged += 1
+            best_level = learner.level
             suspicion = max(suspicion + (yield from self._test()), 0.0)
-            for _ in range(_BURST // ROUND if stale and not suspicion else 0):
-                for question in self._questions.round():
-                    yield question
-                    self._unaged += 1
-                    self._adapt_drift()
+            if stale and not suspicion:
+                yield from self._burst(best_level)
 
-    def _adapt_drift(self) -> None:
-        """Shifts that keep going one way mean that the belief lags behind the channel."""
-        self.drift *= math.exp(_DRIFT_STEP * min(max(self._learner.belief.lag, -2), 2))
-        self.drift = min(max(self.drift, _DRIFTS[0]), _DRIFTS[1])
+    def _tolerable_regret(self) -> float:
+        """Holding the regret at R takes drift / (yield R) questions an interval.
+
+        R plus their cost is least at this R.
+        """
+        return _TOLERANCE * math.sqrt(self.drift * self._cost / self._yield)
+
+    def _burst(self, best_level: float) -> Steps:
+        cost = removed = 0.0
+        for _ in range(_BURST // ROUND):
+            for question in self._questions.round():
+                yield question
+                self._unaged += 1
+                cost += max(1 - self._learner.level / best_level, 0)
+                removed += self._questions.gain / (self._outlook.regret + 1e-4)
+                # Shifts that keep going one way mean that the belief lags behind the channel.
+                self.drift *= math.exp(_DRIFT_STEP * min(max(self._learner.belief.lag, -2), 2))
+                self.drift = min(max(self.drift, _DRIFTS[0]), _DRIFTS[1])
+        self._cost += _SMOOTHING * (cost / _BURST - self._cost)
+        self._yield += _SMOOTHING * (removed / _BURST - self._yield)
 
     def _test(self) -> Generator[Step, bool, float]:
         """Send the strongest setting that is surely weaker. Returns the log odds on a move."""
@@ -71,6 +89,7 @@ class Tracker:
         expected = float(chance(score[best], learner.detector.noise.flips + _SLIPS))
         rose = yield options[best], 1.0
         self._unaged += 1
+        # A test that was near a coin toss shows nothing, and must not hold a suspicion for ever.
         return math.log(0.5 / (expected if rose else 1 - expected)) if expected < 0.4 else -0.1
 
     def _age(self) -> None:
