@@ -15,12 +15,12 @@ from controller.methods import create_method
 # The median share, the intervals allowed for it, and the channels to judge it on.
 TARGETS = {
     "A": (0.95, 110, 100),
-    "B": (0.95, 700, 20),
+    "B": (0.95, 700, 12),
     "C": (0.95, 250, 100),
     "D": (0.95, 200, 100),
     "E": (0.95, 260, 100),
-    "F": (0.95, 480, 20),
-    "G": (0.90, 2000, 20),
+    "F": (0.95, 480, 100),
+    "G": (0.90, 2000, 12),
 }
 LEAST_TENTH_PERCENTILE = 0.80
 

@@ -45,7 +45,7 @@ def curve(name: str, case: str) -> dict[int, float]:
     if name != "adaptive":
         helps = {"off_state": scene.states is None, "peak_hold": not scene.simulation}
         scene = replace(scene, bench=helps)
-    test_seeds = range(FIRST_SEED, FIRST_SEED + (40 if scene.groups <= 16 else 10))
+    test_seeds = range(FIRST_SEED, FIRST_SEED + (10 if case in "BG" else 40))
     choices = options_to_try(name, case)
     marks = ladder(20, MOST_INTERVALS, 1.03)
 

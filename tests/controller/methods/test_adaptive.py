@@ -32,12 +32,24 @@ def median_share(groups, antennas, states, budget, direct=0.0, detector=None, ch
         pytest.param(16, 4, TWO_BIT, None, 250, 9, id="C"),
         pytest.param(8, 4, ONE_BIT, None, 200, 9, id="D"),
         pytest.param(8, 4, None, NOISY, 260, 9, id="E"),
-        pytest.param(256, 1, ONE_BIT, None, 480, 25, id="F"),
         pytest.param(32, 1, ONE_BIT, NOISY, 500, 5, id="a small G"),
     ],
 )
 def test_it_reaches_its_share(groups, antennas, states, detector, budget, channels):
     assert median_share(groups, antennas, states, budget, 0, detector, channels) >= 0.95
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_sweep_aligns_a_large_surface_with_its_own_sum(seed):
+    """Case F's share is mostly the luck of that sum's phase, and takes 100 channels to measure."""
+    channel, direct = rayleigh_channel(seed, 256, 1)
+    fits = Capabilities(antennas=1, groups=256, states=ONE_BIT)
+    method = create_method("adaptive", fits, seed=seed, budget=480)
+    play(method, channel, direct)
+    total = method.best().reflection @ channel[:, 0]
+    most = np.abs((channel[:, 0] * np.exp(-1j * np.angle(total))).real).sum()
+    assert method.stage == "sweep"
+    assert abs(total) >= 0.985 * most
 
 
 @pytest.mark.parametrize("states", [None, ONE_BIT, [0.8, 0.55j]])
