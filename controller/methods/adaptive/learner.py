@@ -11,8 +11,8 @@ from controller.numerics.belief_detector import Detector
 from controller.numerics.belief_replay import Replay
 from drivers.interfaces import ComplexArray, FloatArray
 
-_ANCHOR = 1.2  # the opening's winner is this many times a random setting's amplitude
-_GAIN_WEIGHT = 6.0  # in antennas' worth of evidence, for the prior that all groups are alike
+_ANCHOR = 1.1  # the opening's winner is this many times a random setting's amplitude
+_GAIN_WEIGHT = 8.0  # in antennas' worth of evidence, for the prior that all groups are alike
 _STATIC_TRUST = 0.9
 _MOST_STATIC = 200
 _REPLAY_BITS_AN_UNKNOWN = 20

@@ -16,13 +16,12 @@ _STEPS = 2  # of alternation; each search starts where the last one ended
 _ANSWER_STARTS = 48
 _ANSWER_STEPS = 8
 _SMOOTHING = 0.3  # of the regret, since few rivals estimate it
-_LAG = 0.5  # refreshes a group, by which the trail follows the leader
 _MOST_EDGES = 8  # a longer state table is weighed as if it had any phase
 _UNSEEN_POWER = 0.6  # of a row's variance, counted into its size
 
 # Weights in the worth of news, beside 1 for moving the groups.
 _DECISIVE = 0.8  # more for news that settles one group than for news spread over many
-_BEAM = 1.3
+_BEAM = 1.1
 _DISPUTES = 2.0
 
 
@@ -82,7 +81,8 @@ class Outlook:
     def _take_aim(self, belief: Belief, ahead: bool) -> None:
         beam = self.leader.beams
         trail = in_phase(self._trail, beam)
-        self._trail = unit(trail + (beam - trail) / (1 + _LAG * self.space.groups))
+        lag = 7 + self.space.groups / 4  # refreshes
+        self._trail = unit(trail + (beam - trail) / lag)
         if ahead:
             beam = unit(2 * beam - self._trail)
         self._rows = belief.mean.reshape(self.space.rows, -1) @ beam[0]

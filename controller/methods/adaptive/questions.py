@@ -14,14 +14,14 @@ ROUND = 2  # questions; as good as one, and half the planning
 
 # Powers are fractions of the budget.
 _LEAST_POWER = 0.03  # real transmitters scale no further with any precision
-_LEARNING = (0.1, 0.4)  # below the first, the power is raised to the second
+_LEARNING = (0.06, 0.3)  # below the first, the power is raised to the second
 _DELIVERING = (0.35, 0.8)
 _HIGH_POWER = 0.8  # leaves room to match a weaker setting to the last one
 _BACK_OFF = 0.3
 _CLEARER = 1.25  # how much more of the signal another level must let through, to be worth a bit
 _LEVEL_SPACING = 8  # questions between changes of level
 _CHECK = 0.02  # the doubt that a check must remove, of at most 0.25
-_STRONG = 1.1  # a strong probe is nearly linear, and leads to others like it
+_STRONG = 0.8  # a strong probe is nearly linear, and leads to others like it
 
 
 class Questions:
