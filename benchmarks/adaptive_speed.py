@@ -13,12 +13,12 @@ from threadpoolctl import threadpool_limits
 from benchmarks.adaptive_scenes import CASES, FIRST_SEED, Scene, Trial, save
 from controller.methods import create_method
 
-# The scene, the intervals to time, and the milliseconds allowed for each.
+# The scene, the intervals to time, the channels, and the milliseconds allowed an interval.
 RUNS = {
-    "A": (CASES["A"], 110, 1.0),
-    "B": (CASES["B"], 700, 5.0),
-    "G": (CASES["G"], 2000, 5.0),
-    "1,024 groups, 4 antennas": (Scene(1024, 4), 6000, 20.0),
+    "A": (CASES["A"], 110, 21, 1.0),
+    "B": (CASES["B"], 700, 3, 5.0),
+    "G": (CASES["G"], 2000, 3, 5.0),
+    "1,024 groups, 4 antennas": (Scene(1024, 4), 6000, 1, 20.0),
 }
 MOST_MB = 500
 MOST_REFERENCE_SIZE = 2048
@@ -30,9 +30,9 @@ def product_ms(size: int) -> float:
     return min(timeit.repeat(lambda: matrix @ vector, number=20, repeat=10)) / 20 * 1e3
 
 
-def measure(scene: Scene, intervals: int) -> dict[str, float]:
-    trial = Trial(scene, FIRST_SEED)
-    method = create_method("adaptive", trial.capabilities, seed=FIRST_SEED, budget=intervals)
+def measure(scene: Scene, intervals: int, seed: int) -> dict[str, float]:
+    trial = Trial(scene, seed)
+    method = create_method("adaptive", trial.capabilities, seed=seed, budget=intervals)
     process, own_s, most_bytes = psutil.Process(), 0.0, 0
     while (probe := method.ask()) is not None:
         rose = trial.compare(probe)
@@ -54,14 +54,15 @@ def measure(scene: Scene, intervals: int) -> dict[str, float]:
 def main() -> int:
     print("case | ms an interval | allowed | products | of size | MB | share | after")
     results, met = {}, True
-    for label, (scene, intervals, allowed_ms) in RUNS.items():
-        results[label] = figures = measure(scene, intervals)
+    for label, (scene, intervals, channels, allowed_ms) in RUNS.items():
+        runs = [measure(scene, intervals, FIRST_SEED + number) for number in range(channels)]
+        results[label] = figures = {key: np.median([run[key] for run in runs]) for key in runs[0]}
         within = figures["ms"] <= allowed_ms and figures["mb"] <= MOST_MB
         met &= within
         print(
             f"{label} | {figures['ms']:.2f} | {allowed_ms:g} | "
-            f"{figures['ms'] / figures['product_ms']:.0f} | {figures['size']} | "
-            f"{figures['mb']:.0f} | {figures['share']:.2f} | {figures['intervals']}"
+            f"{figures['ms'] / figures['product_ms']:.0f} | {figures['size']:.0f} | "
+            f"{figures['mb']:.0f} | {figures['share']:.2f} | {figures['intervals']:.0f}"
             f"{'' if within else ' | MISSED'}",
             flush=True,
         )
