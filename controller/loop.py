@@ -56,6 +56,10 @@ class Loop:
 
     def interval(self, probe: Probe) -> bool:
         """Put a probe on air, and return a bit that compares it with the right reference."""
+        if not isinstance(probe, Probe):
+            raise InputError(
+                f"the method gave a {type(probe).__name__}; it must yield Probe(beams, reflection)"
+            )
         if probe.hold_peak and not self._fits.peak_hold:
             raise InputError("the method asks for hold_peak, which this receiver does not have")
         rose = self._persevere(self._compare_with_reference, probe)
@@ -161,13 +165,13 @@ class Loop:
 
     def _write(self, values: ComplexArray) -> None:
         fits = self._fits
-        reflection = checked_reflection(values, fits.groups, fits.states, fits.off_state)
+        reflection = _fitting(checked_reflection, values, fits.groups, fits.states, fits.off_state)
         self._call("surface", "write", reflection.copy())  # a driver may work in place
 
     def _transmit(self, values: ComplexArray) -> None:
         # Checked here too, so that the budget holds with a lab's own method and driver.
         fits = self._fits
-        beams = checked_beams(values, fits.antennas, fits.power_w, fits.beam_limit)
+        beams = _fitting(checked_beams, values, fits.antennas, fits.power_w, fits.beam_limit)
         self._call("transmitter", "transmit", beams.copy())
 
     def _is_new(self, role: str, values: ComplexArray) -> bool:
@@ -197,3 +201,10 @@ class Loop:
         self.faults += 1
         if self._on_fault is not None:
             self._on_fault(device, what)
+
+
+def _fitting(check: Callable[..., ComplexArray], *arguments: Any) -> ComplexArray:
+    try:
+        return check(*arguments)
+    except ValueError as error:
+        raise InputError(f"the method's setting does not fit the bench: {error}") from None

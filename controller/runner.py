@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from controller.loop import Loop
 from controller.methods import DEFAULT_METHOD
-from controller.methods.base import Method, Probe, Setting
+from controller.methods.base import Method, Probe, Setting, checked_best
 from controller.methods.gain import GainMeasurement
 from controller.record import layout
 from controller.record.layout import Recipe
@@ -127,7 +127,8 @@ class Run:
 
     def _measure_gain(self) -> None:
         if self._first is not None:
-            self._gain = GainMeasurement(self._bench.capabilities, self._first, self._method.best())
+            best = checked_best(self._method)
+            self._gain = GainMeasurement(self._bench.capabilities, self._first, best)
             self._loop.drive(self._gain, self._note_bit)
 
     def _finish(self, error: BaseException | None) -> Result:
@@ -155,7 +156,7 @@ class Run:
             return failure
         try:
             if not (isinstance(error, DeviceError) and error.device.startswith("surface")):
-                self._loop.leave_pattern(self._method.best().reflection)
+                self._loop.leave_pattern(checked_best(self._method).reflection)
         except Exception as failure:
             return failure
         return None
@@ -167,7 +168,7 @@ class Run:
             status = "interrupted"
         else:
             status = "fault" if is_device_fault(error) else "error"
-        best = self._method.best()
+        best = checked_best(self._method)
         return Result(
             beams=best.beams,
             reflection=best.reflection,

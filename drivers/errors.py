@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import difflib
+import sys
+import traceback
 from collections.abc import Iterable
+from pathlib import PurePath
 
 
 class InputError(ValueError):
@@ -33,12 +36,26 @@ class DoubtfulInterval(DeviceError):
 
 
 _BLAME = "raised by the "
+_NOT_A_LABS = {"controller", "drivers", "sim_devices", *sys.stdlib_module_names}
 
 
 def blame(error: BaseException, role: str, command: str) -> None:
     """Note which device a lab driver's own exception came from, without changing its type."""
     if isinstance(error, Exception) and not isinstance(error, DeviceError | InputError):
-        error.add_note(f"{_BLAME}{role} (command: {command})")
+        error.add_note(f"{_BLAME}{role} (command: {command}){_place(error)}")
+
+
+def _place(error: BaseException) -> str:
+    """The last line of the lab's own file that the error passed, since no traceback is shown."""
+    lines = [
+        (frame.f_code.co_filename, line)
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if frame.f_globals.get("__name__", "").partition(".")[0] not in _NOT_A_LABS
+    ]
+    if not lines:
+        return ""
+    file = lines[0][0]
+    return f" at {PurePath(file).name}, line {dict(lines)[file]}"
 
 
 def is_device_fault(error: BaseException) -> bool:

@@ -4,11 +4,19 @@ from __future__ import annotations
 
 import importlib
 import re
+from collections.abc import Iterable
 from typing import TypeVar
 
-from drivers.errors import InputError
+from drivers.errors import InputError, suggest
 
 T = TypeVar("T")
+
+
+def suggest_class(name: str, built_in: Iterable[str]) -> str:
+    """The fix for a name that is neither built in nor of the form `module:Class`."""
+    if "." in name:
+        return "name a class of your own like my_module:MyClass, with a colon"
+    return suggest(name, built_in)
 
 
 def load_class(path: str, base: type[T]) -> type[T]:
@@ -16,6 +24,8 @@ def load_class(path: str, base: type[T]) -> type[T]:
     if not re.fullmatch(r"\w+(\.\w+)*:\w+", path):
         raise InputError(f"'{path}' is not of the form my_module:MyClass")
     module_name, class_name = path.split(":")
+    if module_name.endswith(".py"):
+        raise InputError(f"'{path}' names a file; write {module_name[:-3]}:{class_name}")
     try:
         module = importlib.import_module(module_name)
     except ImportError as error:
@@ -26,6 +36,14 @@ def load_class(path: str, base: type[T]) -> type[T]:
     except Exception as error:
         raise InputError(f"importing '{module_name}' failed: {error!r}") from error
     found = getattr(module, class_name, None)
+    if found is None:
+        offered = [
+            name
+            for name, value in vars(module).items()
+            if isinstance(value, type) and issubclass(value, base) and value is not base
+        ]
+        fix = suggest(class_name, offered) if offered else f"it has no {base.__name__} at all"
+        raise InputError(f"{module!r} has no '{class_name}'; {fix}")
     if not (isinstance(found, type) and issubclass(found, base)):
         raise InputError(f"'{path}' is not a subclass of {base.__name__}")
     if missing := sorted(getattr(found, "__abstractmethods__", ())):

@@ -8,7 +8,7 @@ from typing import Any
 from controller.methods.base import Method
 from drivers.errors import InputError, suggest
 from drivers.interfaces import Capabilities
-from drivers.plugins import load_class
+from drivers.plugins import load_class, suggest_class
 
 METHODS = {
     "adaptive": "controller.methods.adaptive:Adaptive",
@@ -34,11 +34,22 @@ def create_method(
     Raises ValueError for a wrong option, or if the method cannot work with these capabilities.
     """
     if name not in METHODS and ":" not in name:
-        raise InputError(f"unknown method '{name}'; {suggest(name, METHODS)}")
+        raise InputError(f"unknown method '{name}'; {suggest_class(name, METHODS)}")
     method_class = load_class(METHODS.get(name, name), Method)  # type: ignore[type-abstract]
-    parameters = inspect.signature(method_class).parameters
+    signature = inspect.signature(method_class)
+    parameters = signature.parameters
     if not any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
         known = parameters.keys() - {"capabilities", "seed", "budget"}
         for option in sorted(options.keys() - known):
             raise InputError(f"method '{name}' has no option '{option}'; {suggest(option, known)}")
-    return method_class(capabilities, seed=seed, budget=budget, **options)
+    try:
+        signature.bind(capabilities, seed=seed, budget=budget, **options)
+    except TypeError as error:
+        raise InputError(
+            f"cannot create '{name}': {error}; its constructor must take "
+            "(capabilities, seed, budget), and each option needs a value or a default"
+        ) from None
+    method = method_class(capabilities, seed=seed, budget=budget, **options)
+    if not hasattr(method, "intervals"):
+        raise InputError(f"'{name}' must call super().__init__(capabilities, seed, budget)")
+    return method

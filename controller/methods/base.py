@@ -72,7 +72,13 @@ class Method(ABC):
         if self.budget is not None and self.intervals >= self.budget:
             return None
         if self._search is None:
-            self._search = self.search()
+            search = self.search()
+            if not isinstance(search, Generator):
+                raise InputError(
+                    f"{type(self).__name__}.search() must be a generator: "
+                    "write `rose = yield probe` for each interval"
+                )
+            self._search = search
             self._pending = next(self._search, None)
         self._asked = self._pending is not None
         return self._pending
@@ -87,6 +93,21 @@ class Method(ABC):
             self._pending = self._search.send(bool(rose))
         except StopIteration:
             self._pending = None
+
+
+def checked_best(method: Method) -> Setting:
+    """A method's answer as arrays, refused unless its bench can put it on air."""
+    best, name = method.best(), f"{type(method).__name__}.best()"
+    if not isinstance(best, Setting):
+        raise InputError(
+            f"{name} gave a {type(best).__name__}; "
+            "it must return a Setting(beams, reflection) at any time"
+        )
+    try:
+        method.capabilities.check(best.beams, best.reflection)
+    except ValueError as error:
+        raise InputError(f"{name} does not fit the bench: {error}") from None
+    return Setting(np.asarray(best.beams, complex), np.asarray(best.reflection, complex))
 
 
 def whole_number(name: str, value: object, least: int) -> int:

@@ -6,7 +6,7 @@ from importlib.metadata import entry_points
 
 from drivers.errors import InputError, suggest
 from drivers.interfaces import Device, Receiver, Surface, Transmitter
-from drivers.plugins import load_class
+from drivers.plugins import load_class, suggest_class
 
 ENTRY_POINT_GROUP = "bitbeam.drivers"
 BUILT_IN = {
@@ -42,5 +42,5 @@ def find_driver(role: str, name: object) -> type[Device]:
     if name not in paths and ":" not in name:
         paths = {entry.name: entry.value for entry in entry_points(group=ENTRY_POINT_GROUP)} | paths
         if name not in paths:
-            raise InputError(f"unknown driver '{name}'; {suggest(name, paths)}")
+            raise InputError(f"unknown driver '{name}'; {suggest_class(name, paths)}")
     return load_class(paths.get(name, name), _BASES[role])

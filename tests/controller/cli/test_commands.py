@@ -42,6 +42,8 @@ def test_json_gives_a_setting_that_works_on_the_users_own_channel(tmp_path):
     [
         (["run", "papr"], "did you mean 'paper'"),
         (["run", "paper", "--method", "dfb"], "unknown method"),
+        (["run", "paper", "--method", "mine.Climb"], "with a colon"),
+        (["run", "paper", "--method", "mine.py:Climb"], "write mine:Climb"),
         (["run", "paper", "--set", "method.iteratons=3"], "did you mean 'iterations'"),
         (["run", "paper", "--set", "transmitter.antennas=1"], "adaptive"),
         (["run", "paper", "--set", "power"], "surface.groups=16"),
@@ -130,7 +132,7 @@ def test_a_labs_broken_connection_is_a_device_fault(tmp_path, command):
         f"    def {command}(self, *_): raise BrokenPipeError\n"
     )
     done = bitbeam("run", "paper", "--set=surface.driver=own:Board", cwd=tmp_path, status=3)
-    assert f"raised by the surface (command: {command})" in done.stderr
+    assert f"raised by the surface (command: {command}) at own.py, line 4" in done.stderr
 
 
 def test_a_new_count_gets_its_own_rate(monkeypatch, capsys):
