@@ -39,6 +39,8 @@ class Endpoint:
 
     def start(self, responder: Responder, faults: Faults | None, timeout_s: float) -> None:
         """Serve until the context is terminated. `timeout_s` is the client's."""
+        if faults is not None:
+            faults.possible = _POSSIBLE
         arguments = (responder, faults, 1.5 * timeout_s / TRIES)
         self._thread = threading.Thread(target=self._serve, args=arguments, daemon=True)
         self._thread.start()

@@ -20,6 +20,8 @@ class Faults:
         self.rng = random.Random(f"{keys.seed} {role}")
         """Also for the details of a fault, such as which byte to corrupt."""
         self.injected: Counter[str] = Counter()
+        self.possible: Sequence[FaultKind] = ()
+        """All that the device can suffer, set by whatever serves it."""
         self._kinds = keys.fault_kinds
         self._queued: deque[FaultKind] = deque()
 

@@ -65,6 +65,13 @@ def _parse(raw: bytes) -> Message:
     return request
 
 
+def _array(request: Message, field: str, dimensions: int, form: str) -> ComplexArray:
+    try:
+        return from_pairs(request[field], dimensions)
+    except ValueError:
+        raise ValueError(f"{field} must be {form}") from None
+
+
 class Operations:
     """The handlers of all four endpoints. Only `control` ever tells the truth."""
 
@@ -101,12 +108,14 @@ class Operations:
 
     def _beams(self, request: Message) -> ComplexArray:
         config = self._world.config
-        beams = from_pairs(request["beams"], 2)
+        beams = _array(request, "beams", 2, "for each antenna, a list of one [re, im] a beam")
         return checked_beams(beams, config.antennas, config.power_w, config.antennas)
 
     def _elements(self, request: Message) -> ComplexArray:
         config, told = self._world.config, self._told_states
-        values = from_pairs(request["elements"], 1)
+        values = _array(request, "elements", 1, "a list of one [re, im] an element")
+        if len(values) != config.grouping.elements:
+            raise ValueError(f"elements must be {config.grouping.elements} long, not {len(values)}")
         checked_reflection(values, config.grouping.elements, told, config.off_state)
         if told is None or config.states in (told, None):
             return values
@@ -151,4 +160,8 @@ class Operations:
                 raise ValueError(f"cannot inject '{name}'; {suggest(str(name)[:40], choices)}")
         if type(count) is not int or not 1 <= count <= _MOST_QUEUED_FAULTS:
             raise ValueError(f"count must be a whole number from 1 to {_MOST_QUEUED_FAULTS}")
-        self._world.faults[device].queue(kind, count)
+        faults = self._world.faults[device]
+        if kind not in faults.possible:  # it would never happen, and hold up all queued after it
+            possible = ", ".join(faults.possible) or "none"
+            raise ValueError(f"this {device} cannot suffer '{kind}'; its faults are: {possible}")
+        faults.queue(kind, count)

@@ -29,6 +29,7 @@ class IiodStandin(Standin):
 
     def __init__(self, world: World, description: Element | None = None) -> None:
         super().__init__(world)
+        self.faults.possible = _FAULTS
         self.radio = Ad936x(
             describe(self.arguments["model"]) if description is None else description
         )

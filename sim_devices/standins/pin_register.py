@@ -55,6 +55,7 @@ class PinRegisterStandin(ReferenceStandin):
         if self._frame is not None:
             keys["boot"] = "0 s"  # connecting does not restart this board
             if not self._frame.ack:
+                self.faults.possible = _UNACKNOWLEDGED_FAULTS
                 self.world.before_interval.append(self.server.catch_up)
                 if not self.server.byte_s:
                     keys["baud"] = MAX_BAUD  # or the driver would wait out a wire that is not there

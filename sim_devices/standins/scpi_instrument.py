@@ -43,6 +43,7 @@ class Instrument(ABC):
     def start(self, faults: Faults, timeout_s: float) -> str:
         """Switch on, listen, and return the VISA address."""
         self.power_on()
+        faults.possible = _FAULTS
         self._server = WireServer(lambda wire: self._serve(wire, faults), faults, timeout_s)
         return f"TCPIP::127.0.0.1::{self._server.port}::SOCKET"
 

@@ -197,7 +197,9 @@ class MeterStandin(Standin):
         self.meter = _MODELS[self.arguments["model"]](world)
 
     def start(self) -> dict[str, Any]:
-        return {"resource": self.meter.start(self.faults, self.arguments["timeout_s"])}
+        resource = self.meter.start(self.faults, self.arguments["timeout_s"])
+        self.faults.possible = (*self.faults.possible, "overload")
+        return {"resource": resource}
 
     def stop(self) -> None:
         self.meter.stop()

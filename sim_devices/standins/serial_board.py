@@ -42,6 +42,7 @@ class SerialStandin(Standin):
     """Its `bytes_received` and `bytes_sent` count the traffic."""
 
     def start(self) -> dict[str, Any]:
+        self.faults.possible = BOARD_FAULTS
         paced = self.world.config.simulation.realtime
         byte_s = 10 / self.arguments["baud"] if paced else 0.0
         self.server = SerialServer(self._serve, self.faults, self.arguments["timeout_s"], byte_s)

@@ -44,6 +44,7 @@ class UsrpStandin(Standin):
 
     def __init__(self, world: World) -> None:
         super().__init__(world)
+        self.faults.possible = _FAULTS
         self._lock = threading.Lock()
         self._streaming: Wire | None = None
         self._tones: ComplexArray | None = None

@@ -12,6 +12,7 @@ from controller import run
 from drivers import DeviceError
 from drivers.bench.config import load_bench
 from drivers.json_arrays import encode, from_pairs, pairs
+from sim_devices import simulate
 from sim_devices.server import Simulator
 
 BEAM = [[[1, 0]], [[0, 0]], [[0, 0]], [[0, 0]]]
@@ -61,13 +62,38 @@ def test_a_repeated_request_measures_once(ask):
         ([b'{"v": 2, "op": "off"}'], "version"),
         ([b'{"v": 1, "op": "transmit"}'], "beams"),
         ([b'{"v": 1, "op": "transmit", "beams": [[[2,0]],[[0,0]],[[0,0]],[[0,0]]]}'], "budget"),
+        ([b'{"v": 1, "op": "transmit", "beams": [[1,0],[0,0],[0,0],[0,0]]}'], "each antenna"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_bad_message_gets_an_error_and_the_server_lives_on(ask, frames, cause):
     reply = ask("transmitter", *frames)
     assert reply["ok"] is False and cause in reply["error"]
     assert ask("transmitter", op="hello")["antennas"] == 4
+
+
+def test_a_pattern_by_groups_is_refused_with_the_number_of_elements(ask):
+    reply = ask("surface", op="write", elements=[[1, 0]] * 8)
+    assert reply["error"] == "elements must be 64 long, not 8"
+
+
+@pytest.mark.parametrize(
+    ("setup", "device", "impossible", "possible"),
+    [
+        ("paper", "surface", "reset", "doubled"),
+        ("usrp-pin", "transmitter", "lost", "underflow"),
+        ("usrp-pin", "surface", "scpi-error", "reset"),
+        ("generator-ris", "transmitter", "overload", "scpi-error"),
+        ("generator-ris", "receiver", "underflow", "overload"),
+    ],
+)
+def test_a_fault_that_could_never_happen_is_refused(setup, device, impossible, possible):
+    with simulate(setup) as bench:
+        with pytest.raises(DeviceError, match=f"cannot suffer '{impossible}'.*{possible}"):
+            bench.inject(device, impossible)
+        bench.inject(device, possible)
+        run(bench, "dbf", budget=3)
+        assert bench._control.state()["faults"][device] == {possible: 1}
 
 
 JSON = st.recursive(
