@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from abc import abstractmethod
 from typing import Annotated, ClassVar
 
@@ -24,6 +25,11 @@ WireText = str | list[int]
 
 
 def wire_bytes(key: str, text: WireText | None) -> bytes:
+    if isinstance(text, str) and (escape := re.search(r"\\([rn]|x[0-9A-Fa-f]{2})", text)):
+        raise InputError(
+            f"{key}: {escape[0]} would be sent as a backslash and letters; write a line end in "
+            'double quotes, like "\\r\\n", and other bytes as a list like [0x7E, 0x01]'
+        )
     try:
         data = text.encode("latin-1") if isinstance(text, str) else bytes(text or ())
     except ValueError:

@@ -58,6 +58,8 @@ class SerialLink:
         self.received = bytearray()
         """What has arrived and has not been taken."""
         self.after_connecting: Callable[[], None] = lambda: None
+        self.advice = ""
+        """What else to check if the board never replies."""
         self._baud = baud
         self._report_fault = report_fault
         self._port: serial.Serial | None = None
@@ -204,7 +206,7 @@ class SerialLink:
         if isinstance(setback, NoReply):
             return (
                 f"{setback}, try after try; check that this is the right port, and that the board "
-                f"has power and the right firmware and runs at {self._baud} baud"
+                f"has power and the right firmware and runs at {self._baud} baud{self.advice}"
             )
         return f"{setback}, {TRIES} times over; check the cable and the board's supply"
 

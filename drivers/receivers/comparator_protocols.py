@@ -121,6 +121,8 @@ class LineProtocol:
                 problem = f"the port was lost ({setback}); check the cable"
             elif isinstance(setback, NoReply):
                 problem += "; check the port, the baud rate and [receiver.lines]"
+                if not self._compare.endswith((b"\r", b"\n")):
+                    problem += ", whose `compare` has no line end"
             link.persist("compare", lambda: link.listen(link.timeout_s))
             raise DoubtfulInterval(link.name, problem, "compare") from None
         self._afresh, self._wary = False, max(wary - 1, 0)

@@ -78,6 +78,9 @@ class FrameProtocol:
         self._ack = re.compile(rb"(?:\A|[\r\n])" + re.escape(ack)) if ack else None
         self._in_step = True
         link.after_connecting = self._await_boot
+        link.advice = "; then check [surface.frame]"
+        if self._encoding != "raw" and not self._suffix.endswith((b"\r", b"\n")):
+            link.advice += ", whose `suffix` has no line end"
 
     def greet(self) -> str:
         return "a lab's own board, which gives no identity"

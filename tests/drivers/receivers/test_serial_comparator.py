@@ -63,6 +63,15 @@ def test_anything_odd_voids_the_interval_and_is_not_asked_again(answer):
         assert board.wait_for(2) == b"M\n"
 
 
+def test_a_board_that_waits_for_a_line_end_points_to_the_request():
+    with (
+        terminal(lambda line: b"1\n") as board,
+        make(port=board.port, lines={"compare": "M"}, timeout="10 ms") as driver,
+        pytest.raises(DoubtfulInterval, match="`compare` has no line end"),
+    ):
+        driver.compare()
+
+
 def test_a_very_late_answer_is_not_taken_for_the_next_one():
     answers = script(None, b"UP\nDOWN\n")
     with terminal(answers) as board, make(port=board.port, lines=LINES, timeout="50 ms") as driver:

@@ -85,6 +85,8 @@ def test_a_wiring_map(tmp_path, places, expected):
         ({"off_code": 4}, "off_state = true"),
         ({"wiring": "serpentin"}, "did you mean 'serpentine'"),
         ({"frame": {"prefix": [256]}}, "prefix: .* does not fit in bytes"),
+        ({"frame": {"suffix": r"\r\n"}}, "suffix: .*backslash.*double quotes"),
+        ({"frame": {"prefix": r"\x7E"}}, "prefix: .*backslash.*as a list"),
         ({"frame": {"ack": "none"}}, "remove the key"),
         ({"frame": {"sufix": "x"}}, "did you mean 'suffix'"),
     ],
@@ -101,6 +103,15 @@ def test_a_bad_wiring_map_is_named(tmp_path, places, message):
     (tmp_path / "map.csv").write_text(places)
     with pytest.raises(InputError, match=rf"map\.csv.*{message}"):
         make(wiring=str(tmp_path / "map.csv"))
+
+
+def test_a_board_that_waits_for_a_line_end_points_to_the_suffix():
+    with (
+        terminal(lambda line: b"OK\n") as board,
+        make(port=board.port, frame={"ack": "OK"}, timeout="10 ms") as driver,
+        pytest.raises(DeviceError, match=r"surface\.frame.*`suffix` has no line end"),
+    ):
+        driver.write(PATTERN)
 
 
 def test_a_refusal_does_not_pass_for_an_acknowledgement():
