@@ -85,7 +85,7 @@ class SimulatedBench(Bench):
 
     def _build(self, role: str) -> Device:
         config, address = self._wired, self._addresses[role]
-        config.refuse_placeholders(role)
+        config.refuse_placeholders(*config.devices)
         device = config.build(role)
         if self._is_real(role) and isinstance(device, Transmitter):
             image = SimTransmitter(

@@ -10,9 +10,10 @@ from typing import Protocol, Self, cast
 from drivers.bench.config import BenchConfig, Changes, Tables, load_bench
 from drivers.bench.guard import Guard, warn_rf_may_be_on
 from drivers.bench.locks import locked
+from drivers.bench.registry import BUILT_IN
 from drivers.bench.schema import ROLES
 from drivers.bench.signals import shield, signals_raise
-from drivers.errors import blame, describe
+from drivers.errors import InputError, blame, describe
 from drivers.interfaces import Capabilities, ComplexArray, Device, Receiver, Surface, Transmitter
 
 # Stand for the equipment of a lab's driver that does not define `addresses`.
@@ -46,6 +47,7 @@ class Bench:
         self.transmitter = cast(Transmitter, self._build("transmitter"))
         self.surface = cast(Surface, self._build("surface"))
         self.receiver = cast(Receiver, self._build("receiver"))
+        self._refuse_one_port_for_two()
         self.unopened = set(ROLES)
         """The devices that have never opened."""
         self._opened: dict[str, Device] = {}
@@ -84,7 +86,10 @@ class Bench:
     def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
         with self._held, shield:
             opened, self._opened = self._opened, {}
-            unconfirmed = self._shut_down(opened.pop("transmitter", None))
+            transmitter = opened.pop("transmitter", None)
+            unconfirmed = self._shut_down(transmitter)
+            if isinstance(error, KeyboardInterrupt) and transmitter and not unconfirmed:
+                error.add_note("RF is off.")
             failures: list[BaseException] = [unconfirmed] if unconfirmed else []
             if self._guard is not None:
                 self._guard.release(rf_is_off=not unconfirmed)
@@ -94,8 +99,16 @@ class Bench:
             raise failures[0]
 
     def _build(self, role: str) -> Device:
-        self.config.refuse_placeholders(role)
+        self.config.refuse_placeholders(*ROLES)
         return self.config.build(role)
+
+    def _refuse_one_port_for_two(self) -> None:
+        """A lab's own drivers may share a link, but ours each take a port for themselves."""
+        pair = [self.config.devices[role] for role in ("surface", "receiver")]
+        ours = all(d.driver in BUILT_IN[d.role] and "port" in d.arguments for d in pair)
+        if ours and self.surface.addresses == self.receiver.addresses:
+            with self.config.reader.at("receiver", "port"):
+                raise InputError("is the surface's port too; give each board a port of its own")
 
     def _needs_guard(self) -> bool:
         return True

@@ -87,14 +87,20 @@ class BenchConfig:
             raise
 
     def refuse_placeholders(self, *roles: str) -> None:
-        for role in roles:
-            for key, value in self.tables[role].items():
-                with self.reader.at(role, key):
-                    if schema.is_placeholder(value):
-                        raise InputError(
-                            f"{value!r} is a placeholder; put your device's address there "
-                            "(`bitbeam new` copies a shipped setup), or add --simulate"
-                        )
+        unfilled = [
+            f"{role}.{key}"
+            for role in roles
+            for key, value in self.tables[role].items()
+            if schema.is_placeholder(value)
+        ]
+        if unfilled:
+            name = self.source
+            where = f" in a copy (`bitbeam new {name}`)" if name in shipped_setups() else ""
+            with self.reader.at(", ".join(unfilled)):
+                raise InputError(
+                    f"still a placeholder; replace each {schema.PLACEHOLDER} with the device's "
+                    f"address{where}, or use no equipment: bitbeam run {name} --simulate"
+                )
 
     def to_json(self) -> dict[str, Any]:
         """What another process needs for `from_json`."""

@@ -15,6 +15,9 @@ from drivers.errors import InputError
 from drivers.interfaces import ComplexArray, IntArray
 from drivers.limits import MAX_CSV_BYTES
 
+# What a spreadsheet writes for a failed formula. In the first cell, it would pass for a comment.
+_ERROR_CELL = re.compile(r"#(N/A|NV|[A-Z]+(/0)?[!?])\s*([,;\t|]|$)")
+
 
 @dataclass(frozen=True)
 class Sheet:
@@ -48,8 +51,7 @@ class Sheet:
 
 def read_sheet(path: Path, one_column: bool = False) -> Sheet:
     """Read a CSV file. With `one_column`, a comma can only be a decimal comma."""
-    numbered = enumerate(read_text(path, MAX_CSV_BYTES).split("\n"), start=1)
-    lines = {n: line for n, line in numbered if line.strip(' \t,;"\u00a0') and line[0] != "#"}
+    lines = _filled_lines(path)
     delimiter = _delimiter(list(lines.values()), one_column)
     split = {n: _split(line, delimiter, f"{path}, line {n}") for n, line in lines.items()}
     width = len(next(reversed(split.values()), []))
@@ -75,6 +77,20 @@ def read_sheet(path: Path, one_column: bool = False) -> Sheet:
                 "separate the values by semicolons"
             )
     return sheet
+
+
+def _filled_lines(path: Path) -> dict[int, str]:
+    """By line number, without blank rows and comments."""
+    lines = {}
+    for number, line in enumerate(read_text(path, MAX_CSV_BYTES).split("\n"), start=1):
+        if failed := _ERROR_CELL.match(line):
+            raise InputError(
+                f"{path}, line {number}, column 1: '#{failed[1]}' is a spreadsheet's error; "
+                "put the number there"
+            )
+        if line.strip(' \t,;"\u00a0') and line[0] != "#":
+            lines[number] = line
+    return lines
 
 
 def _delimiter(lines: list[str], one_column: bool) -> str:

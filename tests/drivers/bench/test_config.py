@@ -88,8 +88,20 @@ def test_a_huge_or_binary_file_is_refused(tmp_path):
 
 @pytest.mark.parametrize("setup", LAB_SETUPS)
 def test_a_shipped_lab_setup_opens_nothing_until_it_is_filled_in(setup):
-    with pytest.raises(InputError, match=r"placeholder.*--simulate"):
+    every_key = r"transmitter\.\w+, surface\.port, receiver\.\w+"
+    with pytest.raises(InputError, match=f"{every_key}: .*placeholder.*--simulate"):
         open_bench(setup)
+
+
+def test_two_boards_on_one_port_are_refused_before_either_opens(tmp_path):
+    port = str(tmp_path / "absent")
+    changes = {
+        "transmitter.address": "tcp://127.0.0.1:1",
+        "surface": {"driver": "pin-register", "port": port, "groups": 8},
+        "receiver": {"driver": "serial-comparator", "port": port},
+    }
+    with pytest.raises(InputError, match=r"receiver\.port: is the surface's port too"):
+        open_bench("paper", changes)
 
 
 @pytest.mark.parametrize(
@@ -146,6 +158,7 @@ def test_a_wrong_group_map_is_refused(tmp_path, text, cause):
         "Board A\nState;Gain (dB);Phase (°)\nOFF;0,0;0\n\nON;-20,0;90,0",
         "code,phase,magnitude\n1,90,0.1\n0,0,1",
         "re,im\n1,0\n0,0.1",
+        "#NOTE: board A\nre,im\n1,0\n# 0,1\n0,0.1",
         "1+0i\n0.1i",
         ["1", "0.1j"],
         [[1, 0], [0, 0.1]],
@@ -162,6 +175,8 @@ def test_state_tables(tmp_path, states):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
+        ("gain_db,phase\n-1,0\n#DIV/0!,90\n-1,180", "line 3, column 1: '#DIV/0!'"),
+        ("#N/A\n1\n-1", "line 1, column 1: '#N/A'"),
         ("1,0\n1,180", "cannot tell what the columns mean"),
         ("state,gain_db,phase\nOFF,n/a,0\nON,-1,180\nX,-1,90", "line 2, column 2"),
         ("gain_db,phase\n-1,(58)\n-1,180", "line 2, column 2"),

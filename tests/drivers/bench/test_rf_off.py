@@ -113,6 +113,7 @@ def test_apply_delivers_the_saved_setting_until_stopped_or_for_a_time(tmp_path):
             assert world.harvested_w() == pytest.approx(outcome["simulation"]["harvested_w"])
             process.terminate()
             assert process.wait(60) == 128 + signal.SIGTERM
+            assert "RF is off" in process.stderr.read()
         assert not rf_on(world)
         timed = bitbeam("apply", "r", "--for", "10 ms", "--set", "frequency=5 GHz", cwd=tmp_path)
         assert "retune" in timed.stderr
@@ -149,6 +150,13 @@ def test_a_signal_waits_for_the_transmitters_command_and_the_record_is_ended(tmp
         run(bench, "dbf", budget=5, out=tmp_path)
     assert "finished" in room.calls and room.beams is None
     assert load_record(tmp_path).result is not None
+
+
+def test_an_interruption_claims_no_off_that_was_not_confirmed():
+    bench, _ = fake_bench({"off": DeviceError("transmitter", "no reply")})
+    with pytest.raises(KeyboardInterrupt) as caught, bench:
+        raise KeyboardInterrupt
+    assert not hasattr(caught.value, "__notes__")
 
 
 def test_an_interrupted_off_is_said_loudly_and_skips_no_clean_up(caplog):
