@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from controller.methods.base import Probe, Setting
 from controller.methods.gain import attenuated
 from drivers.bench.bench import Bench
 from drivers.bench.units import format_quantity
+from drivers.errors import DeviceError
 from drivers.interfaces import ComplexArray
 
 _ROUNDS = 24
@@ -40,6 +42,9 @@ class Diagnosis:
         self._bits: set[bool] = set()
 
     def findings(self) -> Iterator[Finding]:
+        if silent := list(self._silent_devices()):
+            yield from silent
+            return
         yield self._timing()
         self._bits.clear()
         contrast = np.mean([self._on_against_off(self._random_setting()) for _ in range(_ROUNDS)])
@@ -57,6 +62,19 @@ class Diagnosis:
             yield Finding(
                 "faults", f"{self._loop.faults} were retried; check cables and baud rates"
             )
+
+    def _silent_devices(self) -> Iterator[Finding]:
+        """Each by itself and before any RF: opening a lab's own board proves only its port."""
+        pattern = np.full(self._fits.groups, (self._fits.states or (1,))[0], complex)
+        exchanges: dict[str, Callable[[], None]] = {
+            "first pattern": partial(self._loop.leave_pattern, pattern),
+            "first bit": self._loop.listen,
+        }
+        for subject, exchange in exchanges.items():
+            try:
+                exchange()
+            except DeviceError as error:
+                yield Finding(subject, f"{error.device} failed", error.problem)
 
     def _timing(self) -> Finding:
         settings, started = [self._random_setting() for _ in range(_ROUNDS)], time.perf_counter()

@@ -93,6 +93,10 @@ class Loop:
             self._surface_thread.shutdown()
         self._persevere(self._write, reflection)
 
+    def listen(self) -> None:
+        """One comparison with nothing sent, to see that the receiver answers at all."""
+        self._persevere(self._call, "receiver", "compare", False)
+
     def stop_reporting(self) -> None:
         """The bench outlives the run, and closing it may still meet faults."""
         self._on_fault = None

@@ -1,6 +1,7 @@
 import pytest
 
 from controller.diagnosis import Diagnosis
+from drivers import DeviceError, DoubtfulInterval
 from sim_devices import simulate
 from tests.support.command import bitbeam
 from tests.support.fakes import fake_bench
@@ -44,6 +45,16 @@ def test_a_receiver_that_only_claims_peak_hold_is_found():
     bench.receiver.compare = lambda hold_peak: plain(False)
     with bench:
         assert failures({f.subject: f for f in Diagnosis(bench).findings()}) == ["peak hold"]
+
+
+def test_boards_that_open_but_do_not_answer_are_both_reported_with_no_rf():
+    bench, room = fake_bench(
+        {"write": DeviceError("surface", "no OK"), "compare": DoubtfulInterval("receiver", "no UP")}
+    )
+    with bench:
+        pattern, bit = Diagnosis(bench).findings()
+    assert "no OK" in pattern.cause and "no UP" in bit.cause
+    assert "transmit" not in room.calls
 
 
 def test_check_shows_identities_and_speed_on_a_twin(tmp_path):

@@ -61,7 +61,8 @@ class FakeReceiver(Receiver):
 
     def compare(self, hold_peak=False):
         room = self.room
-        self.reading = energy = power(room.channel, room.direct, room.beams, room.reflection)
+        beams = np.zeros((4, 1)) if room.beams is None else room.beams
+        self.reading = energy = power(room.channel, room.direct, beams, room.reflection)
         rose = energy >= room.reference
         if rose or not hold_peak:
             room.reference = energy
