@@ -10,11 +10,16 @@ from typing import Any
 from controller.cli.exits import say
 from controller.cli.overrides import parse_sets
 from controller.cli.progress import ProgressLine
-from controller.cli.saved_runs import bench_of, check_same_bench, retune_voids_setting
+from controller.cli.saved_runs import (
+    bench_of,
+    check_same_bench,
+    replay_with_progress,
+    retune_voids_setting,
+)
 from controller.cli.summary import print_summary
 from controller.methods import DEFAULT_METHOD
 from controller.methods.base import Method
-from controller.record.replay import Replay, replay
+from controller.record.replay import Replay
 from controller.record.result import result_to_json
 from controller.record.writer import Recorder, check_unused, claim_folder, create_record
 from controller.runner import Run, choose_recipe
@@ -76,7 +81,7 @@ def resume_run(folder: Path, sets: list[str], outcome: dict[str, Any]) -> None:
             outcome |= result_to_json(record.result)
             print_summary(record.result)
             return
-        past = replay(record)
+        past = replay_with_progress(record)
         with prepared_bench(bench_of(record, sets), record.header["bench"]["twin"]) as bench:
             check_same_bench(record, bench)
             if len(record.rose) and retune_voids_setting(record, bench):

@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from controller.cli.overrides import parse_sets
+from controller.cli.progress import ProgressLine
 from controller.loop import Loop
 from controller.record.layout import BENCH_FILE
 from controller.record.reader import Record, load_record
-from controller.record.replay import best_setting, replay, same_setting
+from controller.record.replay import Replay, replay, same_setting
 from drivers.bench.bench import Bench
 from drivers.bench.config import BenchConfig, load_bench, make_importable
 from drivers.bench.units import dbm, format_quantity, parse_quantity
@@ -23,6 +24,7 @@ from drivers.json_arrays import pairs
 from sim_devices.bench import prepared_bench
 
 _VERIFY_EVERY_S = 0.25
+_SHOW_EVERY_BITS = 100
 log = logging.getLogger("bitbeam")
 
 
@@ -61,9 +63,20 @@ def retune_voids_setting(record: Record, bench: Bench) -> bool:
     return record.capabilities.antennas > 1 and not bench.transmitter.keeps_phase
 
 
+def replay_with_progress(record: Record) -> Replay:
+    """The method thinks as long as it did in the run, which after tracking can be minutes."""
+
+    def show(done: int) -> None:
+        if done % _SHOW_EVERY_BITS == 0:
+            progress.update("replaying", done, len(record.rose))
+
+    with ProgressLine("intervals") as progress:
+        return replay(record, show)
+
+
 def replay_run(folder: Path, outcome: dict[str, Any]) -> None:
     record = load_record(folder)
-    best, name = replay(record).method.best(), record.header["method"]["name"]
+    best, name = replay_with_progress(record).method.best(), record.header["method"]["name"]
     print(f"{name} asked for all {len(record.rose):,} recorded probes again.")
     if record.result is None or record.status != "done":
         print(f"The run is {record.status}; `bitbeam resume {folder}` goes on with it.")
@@ -87,7 +100,7 @@ def replay_run(folder: Path, outcome: dict[str, Any]) -> None:
 def apply_run(folder: Path, duration: str | None, sets: list[str]) -> None:
     duration_s = math.inf if duration is None else _duration_s(duration)
     record = load_record(folder)
-    setting = best_setting(record)
+    setting = record.result or replay_with_progress(record).method.best()
     if record.status != "done":
         log.warning("warning: this run did not finish; using the best setting that it found.")
     with prepared_bench(bench_of(record, sets), record.header["bench"]["twin"]) as bench:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -27,8 +28,11 @@ class Replay:
     """The probe whose energy the receiver held at the end."""
 
 
-def replay(record: Record) -> Replay:
-    """Raises InputError if the method no longer asks for the recorded probes."""
+def replay(record: Record, on_bit: Callable[[int], None] | None = None) -> Replay:
+    """Raises InputError if the method no longer asks for the recorded probes.
+
+    `on_bit` is told how many bits are done.
+    """
     recipe = Recipe(**record.header["method"])
     if ":" in recipe.name:
         make_importable(Path(record.header["bench"]["folder"]))
@@ -52,6 +56,8 @@ def replay(record: Record) -> Replay:
             if rose or not probe.hold_peak:
                 reference = kept
             method.tell(bool(rose))
+            if on_bit is not None:
+                on_bit(index + 1)
     return Replay(method, first, reference)
 
 

@@ -87,6 +87,11 @@ def test_a_run_uses_a_simulator_started_apart_and_reports_its_death(tmp_path):
     assert outcome["status"] == "fault" and outcome["error"].count("no reply") == 3
 
 
+def test_a_replay_shows_its_progress(tmp_path):
+    bitbeam("run", "paper", "--method", "dbf", "--budget", 150, "--out", "r", cwd=tmp_path)
+    assert "replaying: 100/150 intervals" in bitbeam("replay", "r", cwd=tmp_path).stderr
+
+
 def test_tracking_runs_on_a_moving_channel(tmp_path):
     drift = ("--set", "simulation.drift_correlation=0.9")
     outcome = bitbeam_json("run", "paper", "--track", "--budget", 600, *drift, cwd=tmp_path)
