@@ -11,6 +11,7 @@ import numpy as np
 
 from drivers.bench.config import BenchConfig
 from drivers.bench.schema import ROLES
+from drivers.errors import InputError
 from drivers.interfaces import ComplexArray
 from sim_devices.channel import Channel
 from sim_devices.faults import Faults
@@ -19,13 +20,22 @@ from sim_devices.harvester import Harvester
 _POWER_LOG_LENGTH = 1 << 16
 
 
+def _as_it_really_is(config: BenchConfig) -> BenchConfig:
+    tables = {role: table for role in ROLES if (table := getattr(config.simulation, role))}
+    differences = {f"{r}.{key}": value for r in tables for key, value in tables[r].items()}
+    try:
+        return config.changed(differences) if differences else config
+    except InputError as error:
+        names = " and ".join(f"[simulation.{role}]" for role in tables)
+        raise InputError(f"{error} (this comes from {names})") from None
+
+
 class World:
     """What is on air, what the elements are set to, and what the receiver gets from that."""
 
     def __init__(self, config: BenchConfig) -> None:
         keys = config.simulation
-        differences = {f"{r}.{k}": v for r in ROLES for k, v in getattr(keys, r).items()}
-        self.config = config.changed(differences) if differences else config
+        self.config = _as_it_really_is(config)
         """The bench as it really is, which may differ from what its drivers are told."""
         self.channel = Channel(self.config)
         self.harvester = Harvester(keys)

@@ -48,7 +48,7 @@ class BenchConfig:
         self.tables = tables
         self.source = source
         self.folder = folder
-        self.reader = read = TableReader(source, folder)
+        self.reader = read = TableReader(source, folder, _homes())
         with read.at("format"):
             _check_format(tables.get("format", schema.FORMAT))
         sections = (*schema.ROLES, "method", "simulation")
@@ -178,6 +178,23 @@ def _keys(keys: type[Any]) -> list[str]:
     return [key_of(field.name)[0] for field in dataclasses.fields(keys)]
 
 
+def _homes() -> dict[str, str]:
+    tables = {
+        "simulation": schema.SimulationKeys,
+        "method": schema.MethodKeys,
+        "surface": schema.SurfaceKeys,
+        "transmitter": schema.TransmitterKeys,
+    }
+    homes = {
+        key: f"it belongs under [{name}], as {name}.{key}"
+        for name, keys in tables.items()
+        for key in _keys(keys)
+        if key not in (*schema.ROLES, "seed")  # these have two homes
+    }
+    top = "it belongs at the top, above the first [table]"
+    return homes | dict.fromkeys(_keys(schema.BenchKeys), top)
+
+
 def _check_format(version: object) -> None:
     if type(version) is not int or version < 1:
         raise InputError(f"{version!r} is not a format number; write format = {schema.FORMAT}")
@@ -248,6 +265,9 @@ def read_tables(bench: str | os.PathLike[str]) -> tuple[Tables, str, Path]:
     if not os.path.isfile(path):  # noqa: PTH113 - Path.is_file raises on an overlong name
         if name in setups:
             return read_toml(setups[name]), name, Path.cwd()
+        for meant in (f"{path}.toml", os.fspath(path / "bench.toml")):  # the latter is a run's
+            if os.path.isfile(meant):  # noqa: PTH113
+                raise InputError(f"{name}: not a bench file; did you mean {meant}?")
         if path.name == name and not path.suffix:
             raise InputError(f"{name}: no such file or shipped setup; {suggest(name, setups)}")
     return read_toml(path), name, path.absolute().parent

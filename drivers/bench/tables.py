@@ -44,6 +44,8 @@ class TableReader:
 
     source: str
     folder: Path
+    homes: Mapping[str, str] = field(default_factory=dict)
+    """Where well-known keys belong, for when one turns up in another table."""
     files: dict[Key, Path] = field(default_factory=dict)
 
     @contextmanager
@@ -84,7 +86,8 @@ class TableReader:
         for name in [name for name in table if name not in by_key and name not in other_keys]:
             with self.at(*key, name):
                 if not takes_any:
-                    raise InputError(f"unknown key; {suggest(name, [*by_key, *other_keys])}")
+                    fix = self.homes.get(name) or suggest(name, [*by_key, *other_keys])
+                    raise InputError(f"unknown key; {fix}")
             arguments[name] = table[name]
         for name, parameter in by_key.items():
             with self.at(*key, name):

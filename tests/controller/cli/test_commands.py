@@ -53,6 +53,7 @@ def test_json_gives_a_setting_that_works_on_the_users_own_channel(tmp_path):
         (["run", "~$lab.toml"], "does not exist"),
         (["run", "paper", "--set", "surface.groups=~$map.csv"], "does not exist"),
         (["run", "paper", "--set", "simulation.channel_file=3"], "a file's name"),
+        (["run", "paper", "--set", "simulation.surface.wiring=rows"], "from [simulation.surface]"),
         (["resume", "nowhere"], "not a run's folder"),
         (["apply", "nowhere", "--for", "5"], "no unit"),
         (["sim", "paper", "--set", "surface.address=tcp://*:5599"], "--allow-remote"),

@@ -51,6 +51,8 @@ def test_a_bench_file_reads_the_same_however_it_was_saved(tmp_path, raw):
         ({"receiver": None}, "receiver: missing"),
         ({"receiver.adress": "x"}, "did you mean 'address'"),
         ({"intervall": "5 ms"}, "did you mean 'interval'"),
+        ({"power": "1 W"}, r"power: .*under \[transmitter\]"),
+        ({"transmitter.frequency": "5 GHz"}, "transmitter.frequency: .*at the top"),
         ({"interval": "0 s"}, "interval: .*greater than 0"),
         ({"format": 2}, "format: .*upgrade"),
         ({"simulation.efficiency": 1.5}, "simulation.efficiency"),
@@ -77,6 +79,15 @@ def test_toml_mistakes_name_their_cause(tmp_path, line, cause):
     (tmp_path / "lab.toml").write_text(f"{PAPER}\n{line}\n", encoding="utf-8")
     with pytest.raises(InputError, match=cause):
         load_bench(tmp_path / "lab.toml")
+
+
+@pytest.mark.parametrize(("typed", "meant"), [("lab", "lab.toml"), ("first", "first/bench.toml")])
+def test_a_forgotten_ending_or_a_runs_folder_leads_to_the_file(tmp_path, typed, meant):
+    (tmp_path / "first").mkdir()
+    (tmp_path / meant).write_text(PAPER, encoding="utf-8")
+    with pytest.raises(InputError) as caught:
+        load_bench(tmp_path / typed)
+    assert f"did you mean {tmp_path / meant}?" in str(caught.value)
 
 
 def test_a_huge_or_binary_file_is_refused(tmp_path):
