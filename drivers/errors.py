@@ -6,7 +6,6 @@ import difflib
 import sys
 import traceback
 from collections.abc import Iterable
-from pathlib import PurePath
 
 
 class InputError(ValueError):
@@ -55,7 +54,8 @@ def _place(error: BaseException) -> str:
     if not lines:
         return ""
     file = lines[0][0]
-    return f" at {PurePath(file).name}, line {dict(lines)[file]}"
+    name = file.replace("\\", "/").rpartition("/")[2]  # records get shared, so not its folder
+    return f" at {name}, line {dict(lines)[file]}"
 
 
 def is_device_fault(error: BaseException) -> bool:
