@@ -36,8 +36,8 @@ class Grouping:
             raise InputError(f"{rows} x {columns} elements are past the limit of {MAX_ELEMENTS}")
         if isinstance(groups, Path):
             labels = read_element_map(groups, rows, columns)
-        elif isinstance(groups, int):
-            labels = _consecutive(rows * columns, groups)
+        elif isinstance(groups, int) or re.fullmatch(r"\s*\d{1,6}\s*", groups):
+            labels = _consecutive(rows * columns, int(groups))
         else:
             labels = _named(rows, columns, groups.strip().lower())
         return cls(rows, columns, np.unique(labels, return_inverse=True)[1])

@@ -119,6 +119,7 @@ def test_two_boards_on_one_port_are_refused_before_either_opens(tmp_path):
     ("groups", "labels"),
     [
         (4, [0, 0, 1, 1, 2, 3]),
+        ("4", [0, 0, 1, 1, 2, 3]),
         ("rows", [0, 0, 0, 1, 1, 1]),
         ("Columns", [0, 1, 2, 0, 1, 2]),
         ("elements", [0, 1, 2, 3, 4, 5]),
