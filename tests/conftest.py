@@ -12,3 +12,11 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(config, items):
+    """`--bench` is for a lab's equipment, which only the conformance suite meets."""
+    if config.getoption("--bench"):
+        others = [item for item in items if item.path.name != "test_conformance.py"]
+        config.hook.pytest_deselected(items=others)
+        items[:] = [item for item in items if item.path.name == "test_conformance.py"]

@@ -1,12 +1,15 @@
 """The examples, used as the docs say. pytest collects examples/test_own_code.py by itself."""
 
 import socketserver
+import subprocess
+import sys
 import threading
 from pathlib import Path
 
 import numpy as np
 
 from tests.support.command import bitbeam, bitbeam_json
+from tests.support.served import served
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
@@ -35,3 +38,14 @@ def test_a_method_of_ones_own(tmp_path):
     assert outcome["intervals"] == 800
     assert outcome["simulation"]["harvested_w"] > 0.7 * outcome["simulation"]["ideal_w"]
     assert "confirmed" in bitbeam("replay", "r", cwd=tmp_path).stdout
+
+
+def test_pytest_with_a_bench_runs_the_conformance_suite_alone_and_with_no_rf(tmp_path):
+    files = ["examples", "tests/drivers/test_conformance.py"]
+    with served(tmp_path, "generator-ris") as (world, bench):
+        transmitted = []
+        world.transmit = transmitted.append
+        command = [sys.executable, "-m", "pytest", "-q", f"--bench={bench}", *files]
+        done = subprocess.run(command, cwd=EXAMPLES.parent, capture_output=True, text=True)
+    assert done.returncode == 0 and "deselected" in done.stdout, done.stdout
+    assert world.intervals > 0 and not transmitted

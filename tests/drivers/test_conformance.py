@@ -1,7 +1,7 @@
 """What every driver must do.
 
-By default each meets its stand-in. `pytest tests/drivers/test_conformance.py --bench FILE` points
-the suite at equipment instead; nothing transmits there unless `--rf` is given too.
+By default each meets its stand-in. `pytest --bench=FILE` points the suite at equipment instead;
+nothing transmits there unless `--rf` is given too.
 """
 
 import time
