@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import logging
 import os
 import time
 from collections.abc import Callable
@@ -14,7 +15,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from controller.loop import Loop
-from controller.methods import DEFAULT_METHOD
+from controller.methods import DEFAULT_METHOD, option_names
 from controller.methods.base import Method, Probe, Setting, checked_best
 from controller.methods.gain import GainMeasurement
 from controller.record import layout
@@ -30,6 +31,7 @@ from drivers.bench.signals import shield
 from drivers.errors import DeviceError, InputError, describe, is_device_fault
 
 _TICK_S = 0.1
+log = logging.getLogger("bitbeam")
 
 
 def run(
@@ -52,6 +54,12 @@ def run(
         if options or seed is not None or budget is not None or method.intervals:
             raise InputError("a method object must be unused, and has its own seed and options")
         name = f"{type(method).__module__}:{type(method).__name__}"
+        if out is not None and option_names(type(method)):
+            log.warning(
+                "warning: a method object's options are not recorded, so resume and replay may "
+                'fail; give the method by name: run(bench, "%s", out=..., option=value)',
+                name,
+            )
         recipe = Recipe(name, method.seed, method.budget, {})
     else:
         recipe = choose_recipe(bench.config, method, seed, budget, options)

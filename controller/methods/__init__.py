@@ -22,6 +22,10 @@ METHODS = {
 DEFAULT_METHOD = "adaptive"
 
 
+def option_names(method_class: type[Method]) -> set[str]:
+    return inspect.signature(method_class).parameters.keys() - {"capabilities", "seed", "budget"}
+
+
 def create_method(
     name: str,
     capabilities: Capabilities,
@@ -37,9 +41,8 @@ def create_method(
         raise InputError(f"unknown method '{name}'; {suggest_class(name, METHODS)}")
     method_class = load_class(METHODS.get(name, name), Method)  # type: ignore[type-abstract]
     signature = inspect.signature(method_class)
-    parameters = signature.parameters
-    if not any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
-        known = parameters.keys() - {"capabilities", "seed", "budget"}
+    if not any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values()):
+        known = option_names(method_class)
         for option in sorted(options.keys() - known):
             raise InputError(f"method '{name}' has no option '{option}'; {suggest(option, known)}")
     try:

@@ -80,6 +80,16 @@ def test_a_probe_past_the_budget_never_reaches_a_driver():
     assert "transmit" not in room.calls
 
 
+def test_recording_a_method_object_warns_that_its_options_are_lost(tmp_path, caplog):
+    bench, _ = fake_bench()
+    with bench:
+        run(bench, "dbf", budget=5, delta_deg=20, out=tmp_path / "named")
+        assert not caplog.text
+        method = create_method("dbf", bench.capabilities, budget=5, delta_deg=20)
+        run(bench, method, out=tmp_path / "object")
+    assert "options are not recorded" in caplog.text
+
+
 def test_the_files_options_go_to_the_files_method_only():
     bench, _ = fake_bench(changes={"method.iterations": 10, "method.seed": 4})
     with bench:
