@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import zmq
 
-from controller import Capabilities, Method, Probe, create_method, run
+from controller import Method, Probe, create_method, run
 from controller.methods.base import Search
 from sim_devices import simulate
 from tests.support.offline import play, rayleigh_channel
@@ -30,19 +30,17 @@ while True:
 class Playback(Method):
     """Sends probes worked out beforehand, so that the method's own time is left aside."""
 
-    def __init__(self, capabilities: Capabilities, probes: list[Probe]) -> None:
-        super().__init__(capabilities)
-        self._probes = probes
-        self.interval_s = 0.0
+    probes: list[Probe]
+    interval_s = 0.0
 
     def search(self) -> Search:
         started = time.perf_counter()
-        for probe in self._probes:  # noqa: UP028 - a list cannot be sent bits
+        for probe in self.probes:  # noqa: UP028 - a list cannot be sent bits
             yield probe
-        self.interval_s = (time.perf_counter() - started) / len(self._probes)
+        self.interval_s = (time.perf_counter() - started) / len(self.probes)
 
     def best(self) -> Probe:
-        return self._probes[-1]
+        return self.probes[-1]
 
 
 def round_trip_s(socket: zmq.Socket[bytes], count: int = 2000) -> float:
@@ -54,7 +52,8 @@ def round_trip_s(socket: zmq.Socket[bytes], count: int = 2000) -> float:
 
 
 def interval_s(bench, probes: list[Probe], out: Path | None) -> float:
-    method = Playback(bench.capabilities, probes)
+    method = Playback(bench.capabilities)
+    method.probes = probes
     run(bench, method, out=out)
     return method.interval_s
 
