@@ -28,7 +28,7 @@ def median_share(groups, antennas, states, budget, direct=0.0, detector=None, ch
     ("groups", "antennas", "states", "detector", "budget", "channels"),
     [
         pytest.param(8, 4, None, None, 110, 15, id="A"),
-        pytest.param(64, 4, None, None, 700, 1, id="B"),
+        pytest.param(64, 4, None, None, 700, 7, id="B"),
         pytest.param(16, 4, TWO_BIT, None, 250, 11, id="C"),
         pytest.param(8, 4, ONE_BIT, None, 200, 9, id="D"),
         pytest.param(8, 4, None, NOISY, 260, 9, id="E"),
@@ -67,10 +67,14 @@ def test_a_factored_belief_learns():
 
 @pytest.mark.parametrize("detector", [{}, NOISY])
 def test_it_stops_by_itself_with_a_good_answer(detector):
-    channel = rayleigh_channel(1, 8, 4)
-    method = create_method("adaptive", Capabilities(antennas=4, groups=8))
-    assert len(play(method, *channel, **detector)) < 1000
-    assert share(method, *channel) >= 0.97
+    lengths, shares = [], []
+    for seed in range(5):
+        channel = rayleigh_channel(seed, 8, 4)
+        method = create_method("adaptive", Capabilities(antennas=4, groups=8))
+        lengths.append(len(play(method, *channel, **detector)))
+        shares.append(share(method, *channel))
+    assert np.median(lengths) < 1000
+    assert np.median(shares) >= 0.97
 
 
 def test_the_scale_of_the_channel_and_of_the_power_change_nothing():
