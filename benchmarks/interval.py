@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import statistics
 import subprocess
 import sys
 import time
@@ -17,7 +16,7 @@ from controller.methods.base import Search
 from sim_devices import simulate
 from tests.support.offline import play, rayleigh_channel
 
-ROUNDS = 9
+ROUNDS = 41
 ECHO_SERVER = """
 import zmq
 socket = zmq.Context().socket(zmq.REP)
@@ -84,10 +83,14 @@ def main() -> None:
                     )
                     for number in range(ROUNDS)
                 ]
-                bare, plain, recorded = map(statistics.median, zip(*rounds, strict=True))
+                # Ratios within each round, since the machine's pace wanders between rounds.
+                bare, plain, recorded = np.array(rounds).T
+                trips = np.percentile(plain / bare, [50, 25, 75])
+                added = np.percentile(recorded / plain - 1, [50, 25, 75])
                 print(
-                    f"{name}: {plain * 1e6:.0f} µs an interval = {plain / bare:.1f} bare round "
-                    f"trips of {bare * 1e6:.0f} µs; recording adds {recorded / plain - 1:.0%}"
+                    f"{name}: {trips[0]:.1f} bare round trips of {np.median(bare) * 1e6:.0f} µs "
+                    f"(quartiles {trips[1]:.1f} to {trips[2]:.1f}); "
+                    f"recording adds {added[0]:.0%} ({added[1]:.0%} to {added[2]:.0%})"
                 )
         finally:
             echo.kill()
