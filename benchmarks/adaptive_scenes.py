@@ -22,8 +22,6 @@ FIRST_SEED = 1000  # nothing was tuned on these channels
 ONE_BIT = (1, -1)
 TWO_BIT = (1, 1j, -1, -1j)
 NOISY = {"reading_noise": 0.05, "flipped_bits": 0.02}
-# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
-COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9")
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 Each peer is told its budget, picks its options for each budget on separate channels, and gets
 what helps it: several beams, an off state on a continuous surface, peak hold on a clean receiver.
+Plain greedy gets only what `adaptive` uses: one beam, and the previous interval to compare with.
 """
 
 from __future__ import annotations
@@ -21,13 +22,13 @@ from benchmarks.adaptive_scenes import CASES, FIRST_SEED, OUT, Trial, ladder, sa
 from benchmarks.counting_limit import counting_limit
 from controller.methods import create_method
 from controller.report.plotting import GREY, house_style, render, series_style
-from drivers import InputError
 
 MOST_INTERVALS = 5000
 TUNING_SEEDS = range(5)
 CMA = "benchmarks.cma_peer:CmaPeer"
+PLAIN_GREEDY = "plain greedy"
 LABELS = {"adaptive": "adaptive", "ce": "ce", "dbf": "dbf", "greedy": "greedy", "vote": "vote"}
-LABELS |= {CMA: "CMA-ES"}
+LABELS |= {CMA: "CMA-ES", PLAIN_GREEDY: "plain greedy"}
 ANYTIME = ("adaptive", CMA)  # these do not plan for a budget, so one run gives the whole curve
 
 
@@ -42,7 +43,9 @@ def options_to_try(name: str, case: str) -> list[dict[str, Any]]:
 def curve(name: str, case: str) -> dict[int, float]:
     """The median share at each budget, with the budget that reaches the share narrowed down."""
     scene, share = CASES[case], TARGETS[case][0]
-    if name != "adaptive":
+    if name == PLAIN_GREEDY:
+        name, scene = "greedy", replace(scene, bench={"max_beams": 1})
+    elif name != "adaptive":
         helps = {"off_state": scene.states is None, "peak_hold": not scene.simulation}
         scene = replace(scene, bench=helps)
     test_seeds = range(FIRST_SEED, FIRST_SEED + (10 if case in "BG" else 40))
@@ -86,9 +89,7 @@ def curve(name: str, case: str) -> dict[int, float]:
 
 
 def attempt(name: str, case: str) -> dict[int, float] | None:
-    try:
-        create_method(name, Trial(CASES[case], 0).capabilities)
-    except InputError:  # ce, with one antenna
+    if name == "ce" and CASES[case].antennas == 1:  # it refuses to run
         return None
     return curve(name, case)
 
