@@ -123,7 +123,7 @@ def plot(curves: dict[str, dict[str, Any]], limits: dict[str, float]) -> bytes:
             axes.set_ylabel("median share of the ideal power")
         for axes in panels[len(curves) :]:
             axes.remove()
-        figure.legend(handles.values(), handles, loc="outside upper center", ncols=2 * columns)
+        figure.legend(handles.values(), handles, loc="outside upper center", ncols=5)
         return render(figure, "png")
 
 
