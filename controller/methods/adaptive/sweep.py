@@ -16,6 +16,7 @@ _UNCHECKED = 64  # flips before the first check: the level starts low, where any
 _CHECK_DROP = 1.0  # over the groups: a typical flip changes the energy by 4 over the groups
 _MOST_CHECK_DROP = 0.015
 _RECHECKS = 4  # after a fault; noise alone gives four falls in a row once in 120 tries
+_REPEATS = 7  # of one probe: under converter steps all rise, under noise only half
 _FORGIVEN_SLIPS = 1  # flips that rose, and rose again when undone
 _LEAST_BATCH = 4
 _FIRST_BATCH = 0.25  # flips between repairs, over the groups visited: more turn the sum's phase
@@ -34,6 +35,7 @@ class Sweep:
         self._space, self._states, self._start, self._power = space, space.states, start, power
         self._best: NDArray[np.bool_] = start.patterns[0, : space.groups] == space.states[1]
         self._trusted = True
+        self._stepped = False
         self._slips = 0
 
     @staticmethod
@@ -44,17 +46,17 @@ class Sweep:
         return self._setting(self._best)
 
     def steps(self, rng: np.random.Generator) -> Generator[Step, bool, bool]:
-        """Begins with `start` on air. Returns False as soon as the detector proves too coarse."""
+        """Begins with `start` on air. Returns False if the detector is too coarse to finish."""
         yield from self._settle(self._best)
         for _ in range(min(_MOST_RESTARTS, _RESTART_GROUPS // self._space.groups)):
-            if not self._trusted:
+            if not self._trusted or self._stepped:
                 break
             rival = rng.random(self._space.groups) < 0.5
             yield self._setting(rival), self._power
             yield from self._settle(rival)
             if not (yield self.best(), self._power):
                 self._best = rival
-        return self._trusted
+        return self._trusted and not self._stepped
 
     def _settle(self, kept: NDArray[np.bool_]) -> Steps:
         """Improve `kept` in place. It is on air before and after."""
@@ -67,7 +69,7 @@ class Sweep:
                 first += count
                 if first >= groups or (first >= _UNCHECKED and not done):
                     yield from self._check(kept)
-            if (kept != before).sum() <= _SETTLED * groups:
+            if (kept != before).sum() <= _SETTLED * groups or (self._stepped and done):
                 return
 
     def _try(self, kept: NDArray[np.bool_], groups: range, confirm: bool) -> Steps:
@@ -76,7 +78,8 @@ class Sweep:
             better = yield self._flip(on_air, group)
             if better and confirm and (yield self._flip(on_air, group)):
                 self._slips += 1
-                self._trusted = self._slips <= _FORGIVEN_SLIPS
+                if self._slips > _FORGIVEN_SLIPS:
+                    yield from self._doubt(on_air)
             else:
                 kept[group] ^= better
         if (on_air != kept).any():
@@ -89,11 +92,21 @@ class Sweep:
 
     def _check(self, on_air: NDArray[np.bool_]) -> Steps:
         """Lower the power a little. A detector that twice fails to notice is too coarse."""
-        if (yield self._drop(on_air)):
+        if not self._stepped and (yield self._drop(on_air)):
             for _ in range(_RECHECKS):
                 if (yield self._drop(on_air)):
-                    self._trusted = False
+                    yield from self._doubt(on_air)
                     return
+
+    def _doubt(self, on_air: NDArray[np.bool_]) -> Steps:
+        """Converter steps hide small changes but reverse none, so two passes are still worth it."""
+        if self._stepped or not self._trusted:
+            return
+        for _ in range(_REPEATS):
+            if not (yield self._setting(on_air), self._power):
+                self._trusted = False
+                return
+        self._stepped = True
 
     def _drop(self, on_air: NDArray[np.bool_]) -> Step:
         self._power *= 1 - min(_CHECK_DROP / self._space.groups, _MOST_CHECK_DROP)

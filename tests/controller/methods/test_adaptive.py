@@ -55,6 +55,21 @@ def test_a_sweep_aligns_a_large_surface_with_its_own_sum(seed):
     assert abs(total) >= 0.985 * most
 
 
+@pytest.mark.parametrize(("detector", "sweeps_twice"), [("steps", True), ("noise", False)])
+def test_a_sweep_goes_on_under_converter_steps_but_not_under_noise(detector, sweeps_twice):
+    channel, direct = rayleigh_channel(0, 128, 1)
+    step, rng = np.abs(channel).sum() ** 2 / 100, np.random.default_rng(0)
+    method = create_method("adaptive", Capabilities(antennas=1, groups=128, states=ONE_BIT))
+    reference = 0.0
+    while (probe := method.ask()) is not None and method.stage != "learning":
+        energy = power(channel, direct, probe.beams, probe.reflection)
+        reading = energy // step if detector == "steps" else energy * rng.normal(1, 0.1)
+        method.tell(reading >= reference)
+        reference = reading
+    assert method.stage == "learning"
+    assert (method.intervals > 2 * 128) == sweeps_twice
+
+
 @pytest.mark.parametrize("states", [None, ONE_BIT, [0.8, 0.55j]])
 @pytest.mark.parametrize("antennas", [1, 2])
 def test_a_static_path_stronger_than_the_surface(states, antennas):
