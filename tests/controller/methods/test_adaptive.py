@@ -88,7 +88,7 @@ def test_it_stops_by_itself_with_a_good_answer(detector):
         method = create_method("adaptive", Capabilities(antennas=4, groups=8))
         lengths.append(len(play(method, *channel, **detector)))
         shares.append(share(method, *channel))
-    assert np.median(lengths) < 1000
+    assert max(lengths) < 1000
     assert np.median(shares) >= 0.97
 
 
