@@ -12,7 +12,7 @@ import zmq
 from drivers.bench.config import BenchConfig
 from drivers.bench.schema import ROLES
 from drivers.errors import InputError
-from drivers.plugins import load_class
+from drivers.loading.classes import load_class
 from drivers.safety.child import announce, wait_for_parent
 from drivers.sim.device import USUAL_TIMEOUT_S
 from drivers.sim.link import check_address

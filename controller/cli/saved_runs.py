@@ -12,7 +12,7 @@ from controller.record.reader import Record
 from drivers.bench.bench import Bench
 from drivers.bench.config import BenchConfig, load_bench
 from drivers.errors import InputError
-from drivers.lab_code import make_importable
+from drivers.loading.lab_code import make_importable
 
 
 def bench_of(record: Record, sets: list[str]) -> BenchConfig:

@@ -8,7 +8,7 @@ from typing import Any
 from controller.methods.base import Method
 from drivers.errors import InputError, suggest
 from drivers.interfaces import Capabilities
-from drivers.plugins import load_class, suggest_class
+from drivers.loading.classes import load_class, suggest_class
 
 METHODS = {
     "adaptive": "controller.methods.adaptive:Adaptive",

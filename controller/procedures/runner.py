@@ -37,7 +37,7 @@ from controller.record.writer import Recorder, create_record
 from drivers.bench.bench import Bench
 from drivers.bench.config import BenchConfig
 from drivers.errors import DeviceError, InputError, describe, role_of
-from drivers.lab_code import make_importable
+from drivers.loading.lab_code import make_importable
 from drivers.safety.rf_state import warn_rf_may_be_on
 from drivers.safety.signals import shield
 

@@ -13,7 +13,7 @@ from controller.methods.base import Method, OpenMethod, Probe, Setting
 from controller.record.layout import Recipe
 from controller.record.reader import Record
 from drivers.errors import InputError
-from drivers.lab_code import make_importable
+from drivers.loading.lab_code import make_importable
 
 _TOLERANCE = 1e-6  # of full scale: room for another machine's rounding
 

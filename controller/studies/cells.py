@@ -16,7 +16,7 @@ from controller.studies.in_process import InProcessBench
 from controller.studies.workers import Failure
 from drivers.bench.config import BenchConfig, Tables, with_changes
 from drivers.errors import describe
-from drivers.lab_code import make_importable
+from drivers.loading.lab_code import make_importable
 
 # The limit on BLAS threads is the whole process's, and a Dask worker may have several threads.
 _ONE_AT_A_TIME = threading.Lock()

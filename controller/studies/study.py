@@ -29,7 +29,7 @@ from drivers.bench.tables import names_data_file
 from drivers.errors import InputError, suggest
 from drivers.files.text_files import as_typed
 from drivers.interfaces import Capabilities
-from drivers.lab_code import make_importable
+from drivers.loading.lab_code import make_importable
 
 _MOST_POINTS = 10_000
 _ADDRESSES = [

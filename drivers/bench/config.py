@@ -21,7 +21,7 @@ from drivers.bench.tables import TableReader, key_of
 from drivers.errors import InputError, blame, suggest
 from drivers.files.text_files import read_toml
 from drivers.interfaces import Device, Surface, Transmitter
-from drivers.lab_code import make_importable
+from drivers.loading.lab_code import make_importable
 
 Tables = dict[str, Any]
 Changes = Mapping[str, Any]

@@ -6,7 +6,7 @@ from importlib.metadata import entry_points
 
 from drivers.errors import InputError, suggest
 from drivers.interfaces import Device, Receiver, Surface, Transmitter
-from drivers.plugins import gather_families, load_class, suggest_class
+from drivers.loading.classes import gather_families, load_class, suggest_class
 
 ENTRY_POINT_GROUP = "bitbeam.drivers"
 _FAMILIES = ("sim", "iio", "uhd", "scpi", "serial", "manual")

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
-from drivers.plugins import gather_families
+from drivers.loading.classes import gather_families
 from sim_devices.world import World
 
 _FAMILIES = ("iio", "uhd", "scpi", "serial", "manual")

@@ -3,7 +3,7 @@
 from contextlib import contextmanager
 
 from drivers.bench.config import load_bench
-from drivers.plugins import load_class
+from drivers.loading.classes import load_class
 from sim_devices.standins.base import STANDINS, Standin
 from sim_devices.world import World
 

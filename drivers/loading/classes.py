@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from typing import TypeVar
 
 from drivers.errors import InputError, suggest
-from drivers.lab_code import import_file, refuse_hidden_module
-from drivers.moved import MOVED_MODULES
+from drivers.loading.lab_code import import_file, refuse_hidden_module
+from drivers.loading.moved import MOVED_MODULES
 
 T = TypeVar("T")
 
@@ -47,7 +47,7 @@ def load_class(path: str, base: type[T]) -> type[T]:
         is_itself = f"{module_name}.".startswith(f"{error.name}.")
         fix = "install it, or put it beside the bench file or on PYTHONPATH"
         raise InputError(
-            f"cannot import '{module_name}' ({error}); {fix if is_itself else 'mend that import'}"
+            f"cannot import '{module_name}' ({error}); {fix if is_itself else 'fix that import'}"
         ) from error
     except Exception as error:
         raise InputError(f"importing '{module_name}' failed: {error!r}") from error
