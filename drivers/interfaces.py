@@ -38,6 +38,9 @@ class Capabilities:
         static_path: Whether energy also arrives by a path that the surface does not control.
         layout: Each element's group, shape (rows, columns), seen from the front. None: not known.
         power_control: False if the level cannot be changed, so every probe carries the budget.
+        feedback: What a method is told of each interval. "bits": the bit alone. "power": also a
+            reading that is proportional to the received power. "level": also a reading that
+            rises with that power by an unknown law.
 
     Raises:
         ValueError: If a value is out of range.
@@ -53,8 +56,11 @@ class Capabilities:
     static_path: bool = False
     layout: Sequence[Sequence[int]] | None = field(default=None, repr=False)
     power_control: bool = True
+    feedback: str = "bits"
 
     def __post_init__(self) -> None:
+        if self.feedback not in ("bits", "power", "level"):
+            raise ValueError(f'feedback must be "bits", "power" or "level", not {self.feedback!r}')
         _check_count("antennas", self.antennas, MAX_ANTENNAS)
         _check_count("groups", self.groups, MAX_ELEMENTS)
         if self.max_beams is not None:
@@ -312,6 +318,8 @@ class Receiver(Device):
     reading: float | None = None
     """A meter's last value, in `reading_unit`. It goes to the record, never to a method."""
     reading_unit: str = "W"
+    longest_wait_s: float = 0.0
+    """How long `compare` may wait for an answer. RF stays on for that long, and is not paused."""
 
     def listen_to(self, transmitter: Transmitter) -> None:
         """Learn which transmitter is on the bench. Called once, before either is opened.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Generator
 from dataclasses import dataclass
@@ -43,7 +44,7 @@ Search = Generator[Probe, bool, None]
 
 
 class Method(ABC):
-    """Learns a setting from bits.
+    """Learns a setting from bits, or also from readings where `capabilities.feedback` says so.
 
     A subclass writes `search` as a generator, in which `rose = yield probe` is one interval,
     and keeps `best` valid throughout. Its options are keyword arguments of its constructor.
@@ -61,6 +62,9 @@ class Method(ABC):
     """What the probe last asked for belongs to, for progress lines and reports."""
     expected_share: float | None = None
     """The method's own estimate of the share of the ideal power that `best` delivers, if any."""
+    reading: float | None = None
+    """The reading that came with the last bit, for `search` to use after its `yield`. It is None
+    if the feedback is bits, and for an interval in which the receiver gave none."""
 
     def __init__(
         self, capabilities: Capabilities, seed: int = 0, budget: int | None = None
@@ -113,19 +117,22 @@ class Method(ABC):
         self._asked = self._pending is not None
         return self._pending
 
-    def tell(self, rose: bool) -> None:
+    def tell(self, rose: bool, reading: float | None = None) -> None:
         """Take the bit that answers the probe last asked for.
 
         Args:
             rose: True or 1 if the energy reached the reference, False or 0 if it fell.
+            reading: The receiver's reading. It is ignored if `capabilities.feedback` is "bits".
 
         Raises:
-            InputError: If `rose` is anything else, such as text, None or a reading.
+            InputError: If `rose` is anything else, such as text, None or a reading, or if
+                `reading` is not a finite number.
             RuntimeError: If no probe is waiting for its bit.
         """
         if self._search is None or not self._asked:
             raise RuntimeError("tell() needs a probe to answer: call ask() first")
         rose = _bit(rose)
+        self._take_reading(reading)
         self._asked = False
         self.intervals += 1
         try:
@@ -153,6 +160,11 @@ class Method(ABC):
             f"{type(self).__name__} cannot start from an earlier run; use the method 'adaptive'"
         )
 
+    def _take_reading(self, reading: object) -> None:
+        # On bits the name is left alone, since a lab's method may use it for something else.
+        if self.capabilities.feedback != "bits":
+            self.reading = None if reading is None else _reading(reading)
+
     def _begin(self) -> None:
         if self._search is None:
             search = self.search()
@@ -168,8 +180,9 @@ class Method(ABC):
 class OpenMethod(Method):
     """A method that can also learn from probes that it did not ask for."""
 
-    def observe(self, probe: Probe, rose: bool) -> None:
+    def observe(self, probe: Probe, rose: bool, reading: float | None = None) -> None:
         """Take the bit of any probe, in place of `ask` and `tell`. The search then begins anew."""
+        self._take_reading(reading)
         self._note(probe, _bit(rose))
         self.intervals += 1
         self._restart()
@@ -180,7 +193,7 @@ class OpenMethod(Method):
 
     @abstractmethod
     def _note(self, probe: Probe, rose: bool) -> None:
-        """Keep the bit for the next `search`."""
+        """Keep the bit, and `reading`, for the next `search`."""
 
     def _restart(self) -> None:
         self._search, self._pending, self._asked = None, None, False
@@ -196,6 +209,14 @@ def _bit(value: object) -> bool:
         f"a bit must be True, False, 1 or 0, not {value!r}; "
         "for a reading, pass `reading >= previous_reading`"
     )
+
+
+def _reading(value: object) -> float:
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"a reading must be a finite number or None, not {value!r}")
+    return float(value)
 
 
 def checked_best(method: Method) -> Setting:
