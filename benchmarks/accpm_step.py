@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.support.offline import play, rayleigh_channel
 from controller.methods import create_method
 from controller.numerics.centre import WorkingSet, scs_centre, to_matrix
 from drivers.interfaces import Capabilities, FloatArray
+from tests.support.offline import play, rayleigh_channel
 
 ANTENNAS = 4
 CUTS = 60

@@ -17,7 +17,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.adaptive_robustness import SCENES
-from benchmarks.adaptive_scenes import (
+from controller.methods import create_method
+from controller.methods.adaptive.inference import detector
+from tests.support.adaptive_scenes import (
     CASES,
     FIRST_SEED,
     NOISY,
@@ -26,8 +28,6 @@ from benchmarks.adaptive_scenes import (
     Trial,
     save,
 )
-from controller.methods import create_method
-from controller.methods.adaptive.inference import detector
 
 # Each scene, with its intervals.
 GROUNDS = {

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.adaptive_scenes import CASES, FIRST_SEED, Trial, ladder, reaches, save
 from controller.methods import create_method
+from tests.support.adaptive_scenes import CASES, FIRST_SEED, Trial, ladder, reaches, save
 
 # The median share, the intervals allowed for it, and the channels to judge it on.
 TARGETS = {

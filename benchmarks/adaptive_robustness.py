@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.adaptive_scenes import (
+from controller.methods import create_method
+from tests.support.adaptive_scenes import (
     FIRST_SEED,
     NOISY,
     ONE_BIT,
@@ -21,7 +22,6 @@ from benchmarks.adaptive_scenes import (
     reaches,
     save,
 )
-from controller.methods import create_method
 
 SHARE = 0.95
 MOST_INTERVALS = 5000

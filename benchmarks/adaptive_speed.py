@@ -10,8 +10,8 @@ import numpy as np
 import psutil
 from threadpoolctl import threadpool_limits
 
-from benchmarks.adaptive_scenes import CASES, FIRST_SEED, Scene, Trial, save
 from controller.methods import create_method
+from tests.support.adaptive_scenes import CASES, FIRST_SEED, Scene, Trial, save
 
 # The scene, the intervals to time, the channels, and the milliseconds allowed an interval.
 RUNS = {

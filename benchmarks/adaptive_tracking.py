@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.adaptive_scenes import CASES, FIRST_SEED, NOISY, Scene, Trial, save
 from controller.methods import create_method
+from tests.support.adaptive_scenes import CASES, FIRST_SEED, NOISY, Scene, Trial, save
 
 INTERVALS = 3000
 MOVE_AT = 1000

@@ -18,10 +18,10 @@ from joblib import Parallel, delayed
 from matplotlib.figure import Figure
 
 from benchmarks.adaptive_cases import TARGETS
-from benchmarks.adaptive_scenes import CASES, FIRST_SEED, OUT, Trial, ladder, save
 from benchmarks.counting_limit import counting_limit
 from controller.methods import create_method
 from controller.report.plotting import GREY, house_style, render, series_style
+from tests.support.adaptive_scenes import CASES, FIRST_SEED, OUT, Trial, ladder, save
 
 MOST_INTERVALS = 5000
 TUNING_SEEDS = range(5)

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from benchmarks.adaptive_scenes import Scene, Trial
 from controller.methods.adaptive.space import SettingBatch, Space, gaussian, unit
+from tests.support.adaptive_scenes import Scene, Trial
 
 WALKERS = 200
 

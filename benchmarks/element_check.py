@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.support.miswired import miswired_bench
 from controller.procedures.checks.elements import check_elements
+from tests.support.miswired import miswired_bench
 
 NOISE = {"reading_noise": 0.05, "flipped_bits": 0.02}
 ROOM, RAYLEIGH = {"channel": "room"}, {"channel": "paper"}

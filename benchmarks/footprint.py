@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 
 import psutil
 
-from benchmarks.support.command import BITBEAM
+from tests.support.command import BITBEAM
 
 USUAL_INTERVALS = 1200
 

@@ -11,10 +11,10 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import zmq
 
-from benchmarks.support.offline import play, rayleigh_channel
 from controller import Method, Probe, create_method, run
 from controller.methods.base import Search
 from sim_devices import simulate
+from tests.support.offline import play, rayleigh_channel
 
 ROUNDS = 41
 ECHO_SERVER = """

@@ -15,10 +15,10 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from benchmarks.support.command import bitbeam_json, eventually, started
-from benchmarks.support.twins import LAB_SETUPS, rf_on, served
 from controller.methods import DEFAULT_METHOD
 from drivers.bench.config import load_bench
+from tests.support.command import bitbeam_json, eventually, started
+from tests.support.twins import LAB_SETUPS, rf_on, served
 
 LIMIT_S = 2.0
 BUDGET = 300

@@ -6,9 +6,9 @@ import argparse
 
 import numpy as np
 
-from benchmarks.support.twins import IN_A_ROOM, LAB_SETUPS
 from controller import run
 from sim_devices import simulate
+from tests.support.twins import IN_A_ROOM, LAB_SETUPS
 
 CHANNELS = range(101, 111)
 

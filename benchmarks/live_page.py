@@ -16,9 +16,9 @@ import time
 import numpy as np
 import psutil
 
-from benchmarks.support.browser import chromium, set_screen
 from bitbeam import run, simulate
 from controller.live.page import served
+from tests.support.browser import chromium, set_screen
 
 ROUNDS = 9
 CASES = {

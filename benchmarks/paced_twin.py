@@ -15,10 +15,10 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from benchmarks.support.twins import IN_A_ROOM, LAB_SETUPS
 from controller import Record, load_record, run
 from drivers.bench.config import BenchConfig
 from sim_devices import simulate
+from tests.support.twins import IN_A_ROOM, LAB_SETUPS
 
 BYTE_S = 10 / 115200
 INTERVALS = 300

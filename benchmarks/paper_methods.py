@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.support.offline import play, rayleigh_channel, share
 from controller.methods import create_method
 from controller.numerics.error import normalised_error
 from drivers.interfaces import Capabilities
+from tests.support.offline import play, rayleigh_channel, share
 
 CHANNELS = 30
 PAPER_CE = {"iterations": 130}

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.adaptive_scenes import OUT, ladder, reaches, save
 from benchmarks.room_plot import plot
-from benchmarks.room_scenes import ROOMS, RoomScene, RoomTrial, trials
+from tests.support.adaptive_scenes import OUT, ladder, reaches, save
+from tests.support.room_scenes import ROOMS, RoomScene, RoomTrial, trials
 
 # The median shares due at so many intervals, the mean ms an interval, and the rooms to judge on.
 TARGETS: dict[str, tuple[dict[int, float], float, int]] = {

@@ -13,10 +13,10 @@ from unittest.mock import patch
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.adaptive_scenes import FIRST_SEED, save
 from benchmarks.room_robustness import COLD, NOISY_ROOMS, ROUGH, SURFACES
-from benchmarks.room_scenes import ROOMS, RoomScene, trials
 from controller.methods.adaptive.focus.search import Deafness
+from tests.support.adaptive_scenes import FIRST_SEED, save
+from tests.support.room_scenes import ROOMS, RoomScene, trials
 
 WALKING = RoomScene(simulation={"walk_m": 2e-4})
 

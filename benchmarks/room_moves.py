@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.adaptive_scenes import NOISY, reaches, save
-from benchmarks.room_scenes import RoomScene, trials
+from tests.support.adaptive_scenes import NOISY, reaches, save
+from tests.support.room_scenes import RoomScene, trials
 
 WALKS = {
     "still": {},

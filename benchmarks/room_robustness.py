@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.adaptive_scenes import NOISY, TWO_BIT, ladder, reaches, save
-from benchmarks.room_scenes import HARVESTER, ROOMS, UNEVEN, RoomScene, trials
+from tests.support.adaptive_scenes import NOISY, TWO_BIT, ladder, reaches, save
+from tests.support.room_scenes import HARVESTER, ROOMS, UNEVEN, RoomScene, trials
 
 THRESHOLD = {"rectifier_threshold_w": 0.04}
 ROUGH = RoomScene(10, 10, states=UNEVEN, misfit=(0.08, 1.2))

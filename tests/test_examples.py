@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.support.command import bitbeam, bitbeam_json
-from tests.support.served import served
+from tests.support.command import bitbeam, bitbeam_json
+from tests.support.twins import served
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 

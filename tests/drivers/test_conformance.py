@@ -10,12 +10,11 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 
-from benchmarks.support.twins import TWINS
 from drivers import open_bench
 from drivers.bench.config import load_bench
 from drivers.bench.registry import BUILT_IN
 from sim_devices import simulate
-from tests.support.served import need_drivers_of
+from tests.support.twins import TWINS, need_drivers_of
 
 
 def pytest_generate_tests(metafunc):

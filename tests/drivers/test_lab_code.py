@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.support.command import bitbeam, bitbeam_json
+from tests.support.command import bitbeam, bitbeam_json
 
 LAB = """
 from bitbeam import Surface, create_method

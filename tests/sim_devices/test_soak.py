@@ -1,10 +1,9 @@
-"""The soak of benchmarks/, short and with faults three times as dense."""
+"""The soak, short and with faults three times as dense."""
 
 import pytest
 
-from benchmarks.soak import soak_once
-from benchmarks.support.twins import LAB_SETUPS, TWINS
-from tests.support.served import need_drivers_of
+from tests.support.soak import soak_once
+from tests.support.twins import LAB_SETUPS, TWINS, need_drivers_of
 
 
 @pytest.mark.parametrize("setup", ["paper", *LAB_SETUPS])

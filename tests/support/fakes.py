@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from benchmarks.support.offline import power, rayleigh_channel
 from drivers import Bench, Receiver, Surface, Transmitter
 from drivers.bench.config import load_bench
 from drivers.errors import OutputSwitchedOff
+from tests.support.offline import power, rayleigh_channel
 
 
 class Room:

@@ -4,11 +4,11 @@ import sys
 import numpy as np
 import pytest
 
-from benchmarks.support.command import bitbeam, bitbeam_json, read_until, started
-from benchmarks.support.offline import power, rayleigh_channel
 from controller import load_record
 from controller.cli.progress import ProgressLine
-from tests.support.served import LAB_SETUPS, need_drivers_of, served
+from tests.support.command import bitbeam, bitbeam_json, read_until, started
+from tests.support.offline import power, rayleigh_channel
+from tests.support.twins import LAB_SETUPS, need_drivers_of, served
 
 
 def as_complex(pairs):

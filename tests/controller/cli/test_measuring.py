@@ -3,7 +3,7 @@ import os
 import numpy as np
 import pytest
 
-from benchmarks.support.command import bitbeam, bitbeam_json
+from tests.support.command import bitbeam, bitbeam_json
 
 
 def test_measure_agrees_with_the_runs_truth_at_each_power(tmp_path):

@@ -11,7 +11,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import loadmat
 
-from benchmarks.support.command import bitbeam
 from controller import Capabilities, load_record, run
 from controller.export.arrays import codes_of, record_arrays
 from controller.export.table import data_frame
@@ -19,6 +18,7 @@ from controller.export.writing import export_record
 from controller.procedures.named_setting import named_setting
 from drivers.errors import InputError
 from sim_devices import simulate
+from tests.support.command import bitbeam
 from tests.support.fakes import fake_bench
 
 RELEASED = Path(__file__).parents[2] / "fixtures" / "record-format-1"

@@ -8,11 +8,11 @@ import sys
 
 import pytest
 
-from benchmarks.support.command import eventually, read_until, started
 from controller import load_record, run
 from controller.live.page import watch
 from controller.procedures.loop import Loop
 from tests.support.browser import PHONE, box_of, fits_the_phone, phone_browser, text_of
+from tests.support.command import eventually, read_until, started
 from tests.support.fakes import fake_bench
 
 TRACKING = ("run", "paper", "--track", "--set=simulation.realtime=true", "--out=first")

@@ -10,13 +10,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.support.command import eventually
 from controller import Method, Probe, Setting, run
 from controller.live.observations import Curve
 from controller.live.page import served, watch
 from controller.procedures.loop import Loop
 from drivers.errors import DeviceError, DoubtfulInterval, InputError, RunStopped
 from sim_devices import simulate
+from tests.support.command import eventually
 from tests.support.fakes import fake_bench
 
 ON_AIR = Setting(np.full((4, 1), 0.5 + 0j), np.ones(8, complex))

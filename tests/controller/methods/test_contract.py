@@ -6,10 +6,10 @@ import sys
 import numpy as np
 import pytest
 
-from benchmarks.support.offline import play, rayleigh_channel
 from controller.methods import create_method
 from drivers.errors import InputError
 from drivers.interfaces import Capabilities
+from tests.support.offline import play, rayleigh_channel
 
 QUICK_OPTIONS = {
     "ce": {"iterations": 6},

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from benchmarks.support.offline import gaussian
 from controller.numerics import centre
 from controller.numerics.centre import WorkingSet, derivatives, to_coordinates, to_matrix
+from tests.support.offline import gaussian
 
 
 def hermitian(rng, size):

@@ -3,7 +3,6 @@ import itertools
 import numpy as np
 import pytest
 
-from benchmarks.support.offline import gaussian, power, rayleigh_channel
 from controller.numerics.design import by_coordinate_descent, by_projection, by_relaxation
 from controller.numerics.ideal import (
     aligned,
@@ -12,6 +11,7 @@ from controller.numerics.ideal import (
     multi_start_reflection,
 )
 from drivers.interfaces import Capabilities
+from tests.support.offline import gaussian, power, rayleigh_channel
 
 TABLES = {
     "1-bit": ([1, -1], 13),

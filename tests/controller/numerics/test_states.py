@@ -1,7 +1,7 @@
 import numpy as np
 
-from benchmarks.support.offline import gaussian
 from controller.numerics.states import farthest_pair, outer_states
+from tests.support.offline import gaussian
 
 
 def test_outer_states_drop_inner_and_repeated_ones_and_go_round():

@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from benchmarks.support.offline import power
-from benchmarks.support.twins import rf_on, served
 from controller import Setting, load_record
 from controller.cli.app import app
 from controller.procedures.delivery import apply
 from drivers import DeviceError, DoubtfulInterval, InputError
 from drivers.errors import RunStopped
 from tests.support.fakes import fake_bench
+from tests.support.offline import power
+from tests.support.twins import rf_on, served
 
 SETTING = Setting(np.eye(4)[:, 1:2], np.resize([1, -1j], 8))
 

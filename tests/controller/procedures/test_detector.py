@@ -1,9 +1,9 @@
 import pytest
 
-from benchmarks.support.world_bench import WorldBench, share_of_ideal
 from controller import Method, Probe, create_method, load_record, run
 from controller.procedures.named_setting import named_setting, uniform_setting
 from drivers import DeviceError
+from tests.support.world_bench import WorldBench, share_of_ideal
 
 METHODS = ["adaptive", "dbf", "greedy", "vote", "random"]
 

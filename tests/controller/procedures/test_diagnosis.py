@@ -1,12 +1,12 @@
 import pytest
 
-from benchmarks.support.command import bitbeam
-from benchmarks.support.world_bench import WorldBench, share_of_ideal
 from controller.procedures.diagnosis import Diagnosis
 from drivers import DeviceError, DoubtfulInterval
 from sim_devices import simulate
+from tests.support.command import bitbeam
 from tests.support.fakes import fake_bench
-from tests.support.served import served
+from tests.support.twins import served
+from tests.support.world_bench import WorldBench, share_of_ideal
 
 NOISY = {"simulation.reading_noise": 0.05, "simulation.flipped_bits": 0.02}
 

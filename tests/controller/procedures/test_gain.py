@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.gain_ranges import trial
-from benchmarks.support.world_bench import WorldBench, share_of_ideal
 from controller import Method, load_record, run
 from controller.procedures.evidence import Evidence
 from controller.procedures.gain.by_bits import TieSearch
 from controller.procedures.named_setting import uniform_setting
+from tests.support.gain_trials import trial
+from tests.support.world_bench import WorldBench, share_of_ideal
 
 
 class Knows(Method):

@@ -5,10 +5,10 @@ import math
 import numpy as np
 import pytest
 
-from benchmarks.support.world_bench import WorldBench, share_of_ideal
 from controller import Setting, run
 from controller.procedures.measure import measure
 from controller.procedures.named_setting import uniform_setting
+from tests.support.world_bench import WorldBench, share_of_ideal
 
 
 def bench_whose_level_is(level_of, **keys):

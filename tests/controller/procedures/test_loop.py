@@ -3,12 +3,12 @@ import threading
 import numpy as np
 import pytest
 
-from benchmarks.support.offline import power
 from controller import Method, Probe, Setting, create_method, load_record, run
 from controller.procedures.loop import Loop
 from drivers import DeviceError, DoubtfulInterval
 from drivers.errors import role_of
 from tests.support.fakes import fake_bench
+from tests.support.offline import power
 
 DOUBT = DoubtfulInterval("receiver (fake)", "garbled", "MEAS")
 

@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
-from benchmarks import measure_ranges
-from benchmarks.support.world_bench import WorldBench
 from controller import Setting, load_record, run
 from controller.procedures.measure import measure
 from controller.procedures.named_setting import named_setting, uniform_setting
 from controller.studies.measure_over import measure_over
 from drivers import DeviceError, InputError
 from drivers.errors import RunStopped
+from tests.support import measure_trials
+from tests.support.world_bench import WorldBench
 
 
 @pytest.mark.parametrize("unit", [None, "W"])
@@ -34,8 +34,8 @@ def test_settings_are_compared_with_the_first_and_recorded(tmp_path, unit):
 @pytest.mark.parametrize("unit", [None, "W"])
 @pytest.mark.parametrize("word", ["correlated", "swings", "0.99, 5%"])
 def test_ranges_hold_under_noise_and_drift(word, unit):
-    scene = next(keys for name, keys in measure_ranges.SCENES.items() if word in name)
-    trials = [measure_ranges.trial(scene, seed, unit) for seed in range(10)]
+    scene = next(keys for name, keys in measure_trials.SCENES.items() if word in name)
+    trials = [measure_trials.trial(scene, seed, unit) for seed in range(10)]
     assert sum(trial["holds mean"] for trial in trials) >= 9
     assert np.median([trial["reach"] for trial in trials]) < 1
 

@@ -3,13 +3,13 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from benchmarks.support.world_bench import WorldBench
 from controller import Method, create_method, load_record, run
 from controller.procedures import memory
 from controller.procedures.named_setting import uniform_setting
 from controller.record.replay import replay
 from drivers import InputError
 from tests.support.fakes import fake_bench
+from tests.support.world_bench import WorldBench
 
 
 def test_a_callback_sees_every_interval_as_the_record_has_it(tmp_path):

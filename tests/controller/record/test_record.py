@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks.support.command import bitbeam, bitbeam_json
-from benchmarks.support.offline import power
 from controller import load_record, run
 from controller.record.replay import replay
 from drivers import InputError
 from drivers.bench.config import load_bench
+from tests.support.command import bitbeam, bitbeam_json
 from tests.support.fakes import fake_bench
+from tests.support.offline import power
 
 KEPT = Path(__file__).parents[2] / "fixtures"
 UNEVEN = {"surface.states": ["0.9", "-0.5+0.3j"]}

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks.support.command import bitbeam, bitbeam_json
 from controller import load_record
 from controller.methods.base import Probe, Setting
 from controller.record.replay import best_setting, replay
 from controller.studies.in_process import InProcessBench
 from drivers.bench.config import load_bench
+from tests.support.command import bitbeam, bitbeam_json
 
 KEPT = Path(__file__).parents[2] / "fixtures" / "adaptive-format-1"
 

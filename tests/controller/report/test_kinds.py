@@ -10,7 +10,6 @@ import pytest
 from matplotlib.image import imread
 from scipy.io import loadmat
 
-from benchmarks.support.command import eventually
 from controller import Probe, load_record, run
 from controller.export.writing import export_record
 from controller.procedures.journal import journal_of
@@ -21,6 +20,7 @@ from controller.report.kinds import account_of
 from controller.report.writing import write_report
 from drivers.errors import InputError
 from tests.support.browser import PHONE, box_of, fits_the_phone, phone_browser, text_of
+from tests.support.command import eventually
 from tests.support.fakes import fake_bench
 
 RELEASED = Path(__file__).parents[2] / "fixtures" / "record-format-1"

@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from benchmarks.support.command import bitbeam
 from controller import Capabilities, load_record, run
 from controller.cli.reporting import print_report
 from controller.report import plotting, power_figures, run_facts
@@ -18,6 +17,7 @@ from controller.report.runs import Report
 from controller.report.setting_figures import surface_figure
 from drivers.errors import InputError
 from sim_devices import simulate
+from tests.support.command import bitbeam
 
 NASTY = r'<script>alert("x")</script> $\bad{$ & 日本'
 

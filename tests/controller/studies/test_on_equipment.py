@@ -7,13 +7,13 @@ import sys
 
 import pytest
 
-from benchmarks.support.command import bitbeam
 from bitbeam import InputError, load_record, sweep_equipment
 from controller.record.equipment_sweep import Checkpoint, MeasuredCell, SweepPlan
 from controller.report.ranking import Ranking
 from controller.studies.manual_steps import ask_at_the_terminal
 from controller.studies.study import Study
-from tests.support.served import rf_on, served
+from tests.support.command import bitbeam
+from tests.support.twins import rf_on, served
 
 SMALL = {"surface.groups": "columns", "settle": 0, "simulation.channel": "room"}
 STUDY = 'bench = "served.toml"\nmethods = ["random", "greedy"]\nseeds = 2\n'

@@ -4,11 +4,11 @@ import html
 import numpy as np
 import pytest
 
-from benchmarks.support.command import bitbeam
 from controller import create_method
 from controller.cli.studies import reproduce_paper
 from controller.studies.paper import experiments, output, plan
 from controller.studies.paper.claims import CLAIMS
+from tests.support.command import bitbeam
 
 TINY = plan.Scale(
     channels=4,

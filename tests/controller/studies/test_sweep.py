@@ -11,7 +11,6 @@ from pathlib import Path
 import psutil
 import pytest
 
-from benchmarks.support.command import bitbeam, eventually, read_until, started
 from controller import run
 from controller.cli.studies import sweep_study
 from controller.studies import cluster, sweep_output
@@ -20,6 +19,7 @@ from controller.studies.study_file import read_study_file
 from controller.studies.workers import Failure
 from drivers.errors import DeviceError, InputError
 from sim_devices import simulate
+from tests.support.command import bitbeam, eventually, read_until, started
 
 KEPT = Path(__file__).with_name("format-1")
 STUDY = """

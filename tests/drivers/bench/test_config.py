@@ -8,7 +8,7 @@ from drivers import Grouping, InputError, open_bench
 from drivers.bench.config import load_bench
 from drivers.bench.saving import save_bench
 from drivers.bench.shipped import shipped_setups
-from tests.support.served import LAB_SETUPS
+from tests.support.twins import LAB_SETUPS
 
 PAPER = shipped_setups()["paper"].read_text().replace('"1 ms"', '"1000 µs"')
 

@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from typer.testing import CliRunner
 
-from benchmarks.support.twins import rf_on, served
 from controller.cli.app import app
 from drivers.bench.salvage import salvage_transmitter
+from tests.support.twins import rf_on, served
 
 TABLE = '[transmitter]\ndriver = "sim"\npower = "1 W"\naddress = "ADDRESS"\n'
 SURVIVED = {

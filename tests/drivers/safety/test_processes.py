@@ -7,12 +7,12 @@ import sys
 import psutil
 import pytest
 
-from benchmarks.support.command import eventually, read_until
-from benchmarks.support.twins import rf_on, served
 from drivers import DeviceError, open_bench
 from drivers.safety import child
 from drivers.safety.interpreter import python_executable
 from sim_devices import simulate
+from tests.support.command import eventually, read_until
+from tests.support.twins import rf_on, served
 
 FORKING = """
 import multiprocessing, os, sys, time, numpy, drivers

@@ -9,11 +9,11 @@ import threading
 import numpy as np
 import pytest
 
-from benchmarks.support.command import bitbeam, bitbeam_json, eventually, read_until, started
-from benchmarks.support.twins import rf_on, served
 from controller import load_record, run
 from drivers import DeviceError, open_bench
+from tests.support.command import bitbeam, bitbeam_json, eventually, read_until, started
 from tests.support.fakes import fake_bench
+from tests.support.twins import rf_on, served
 
 BEAMS = np.eye(4)[:, :1]
 ENDLESS = ("--method", "dbf", "--set", "method.trials=100000000")

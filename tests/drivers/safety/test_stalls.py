@@ -10,8 +10,6 @@ import numpy as np
 import psutil
 import pytest
 
-from benchmarks.support.command import BITBEAM, eventually, read_until, started
-from benchmarks.support.twins import rf_on, served
 from controller import Probe, load_record, run
 from controller.procedures.delivery import apply
 from controller.procedures.loop import Loop
@@ -21,7 +19,9 @@ from drivers.bench.switching_off import switch_off
 from drivers.errors import OutputSwitchedOff, RunStopped
 from drivers.safety import guard
 from drivers.safety.stop_requests import StopRequests
+from tests.support.command import BITBEAM, eventually, read_until, started
 from tests.support.fakes import fake_bench
+from tests.support.twins import rf_on, served
 
 BEAMS = np.eye(4)[:, :1]
 ENDLESS = ("--method", "dbf", "--set", "method.trials=100000000")

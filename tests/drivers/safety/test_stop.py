@@ -5,8 +5,6 @@ import threading
 import numpy as np
 import pytest
 
-from benchmarks.support.command import bitbeam, bitbeam_json, eventually, started
-from benchmarks.support.twins import rf_on, served
 from controller import load_record, run
 from controller.procedures.delivery import apply
 from drivers import DoubtfulInterval, InputError, open_bench
@@ -16,7 +14,9 @@ from drivers.safety.rf_state import RfState
 from drivers.safety.stop_requests import StopRequests, one_job
 from sim_devices import simulate
 from sim_devices.bench import prepared_bench
+from tests.support.command import bitbeam, bitbeam_json, eventually, started
 from tests.support.fakes import fake_bench
+from tests.support.twins import rf_on, served
 
 BEAMS = np.eye(4)[:, :1]
 ENDLESS = ("--method", "dbf", "--set", "method.trials=100000000")

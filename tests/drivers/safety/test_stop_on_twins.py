@@ -5,7 +5,6 @@ import threading
 
 import pytest
 
-from benchmarks.support.twins import LAB_SETUPS, rf_on, served
 from controller import load_record, run
 from controller.procedures.delivery import apply
 from drivers.bench.config import load_bench
@@ -13,7 +12,7 @@ from drivers.bench.registry import BUILT_IN
 from drivers.bench.switching_off import switch_off
 from drivers.errors import OutputSwitchedOff, RunStopped
 from tests.support.fakes import UnguardedBench
-from tests.support.served import need_drivers_of
+from tests.support.twins import LAB_SETUPS, need_drivers_of, rf_on, served
 
 SETUPS = [
     name

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from benchmarks.support.offline import gaussian, play, power, rayleigh_channel, share
 from controller import Capabilities, create_method
 from controller.methods.adaptive.history import History
 from controller.methods.adaptive.inference.learner import Learner
@@ -11,6 +10,7 @@ from controller.methods.adaptive.inference.prior import Prior
 from controller.methods.adaptive.space import Space
 from controller.numerics.ideal import ideal_setting
 from tests.controller.methods.test_contract import drawn_capabilities, frozen
+from tests.support.offline import gaussian, play, power, rayleigh_channel, share
 
 ONE_BIT = [1, -1]
 

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from benchmarks.support.offline import gaussian
 from controller.methods.adaptive.inference.belief import Belief
 from controller.methods.adaptive.inference.detector import Detector
 from controller.methods.adaptive.inference.likelihood import NoiseModel, linearise
 from controller.methods.adaptive.inference.prior import Prior
 from controller.methods.adaptive.inference.propagation import Sites
+from tests.support.offline import gaussian
 
 CLEAN = NoiseModel(np.array([0.0, 1.0]), np.full(2, 1e-4), np.zeros(2), flips=0.0)
 

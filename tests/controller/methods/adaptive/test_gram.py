@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from benchmarks.support.offline import gaussian
 from controller import Capabilities
 from controller.methods.adaptive.history import History
 from controller.methods.adaptive.inference.gram import GramLearner, features, matrices
 from controller.methods.adaptive.space import IsotropicSpace
+from tests.support.offline import gaussian
 
 
 def test_features_and_matrices_give_the_same_energy():

@@ -9,9 +9,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.adaptive_robustness import SCENES
-from benchmarks.adaptive_scenes import CASES, FIRST_SEED, ONE_BEAM, ONE_BIT, Scene, Trial
 from controller import create_method
+from tests.support.adaptive_scenes import CASES, FIRST_SEED, ONE_BEAM, ONE_BIT, Scene, Trial
 
 END = 10**6
 
@@ -60,10 +59,10 @@ def test_it_stops_soon_after_it_is_done(scene, most):
 
 
 @pytest.mark.parametrize(
-    ("scene", "intervals"),
-    [("noise floor at 2% of the ideal", 300), ("converter steps of 3% of the ideal", 250)],
+    ("of_ideal", "intervals"),
+    [({"noise_floor_w": 0.02}, 300), ({"adc_step_w": 0.03}, 250)],
 )
-def test_it_finds_a_level_that_the_detector_hears(scene, intervals):
+def test_it_finds_a_level_that_the_detector_hears(of_ideal, intervals):
     """This is what the detector's models, its checks and the changes of level are for."""
-    (shares,), _ = runs(replace(SCENES[scene], bench=ONE_BEAM), 9, intervals)
+    (shares,), _ = runs(Scene(8, 4, of_ideal=of_ideal, bench=ONE_BEAM), 9, intervals)
     assert np.median(shares) >= 0.93

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from benchmarks.support.offline import gaussian, play, power, rayleigh_channel, share
 from controller import Capabilities, Setting, create_method
 from controller.numerics.ideal import ideal_setting
 from drivers.errors import InputError
+from tests.support.offline import gaussian, play, power, rayleigh_channel, share
 
 BENCHES = {
     "any phase": Capabilities(antennas=3, groups=8),

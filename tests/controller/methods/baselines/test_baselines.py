@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from benchmarks.support.offline import play, power, rayleigh_channel, share
 from controller.methods import create_method
 from drivers.interfaces import Capabilities
+from tests.support.offline import play, power, rayleigh_channel, share
 
 ONE_BIT = {"states": [1, -1], "static_path": True}
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from benchmarks.support.offline import play, rayleigh_channel, share
 from bitbeam import Capabilities, InputError, create_method
 from controller.studies.in_process import InProcessBench
 from drivers.bench.config import load_bench
+from tests.support.offline import play, rayleigh_channel, share
 
 
 @pytest.mark.parametrize(

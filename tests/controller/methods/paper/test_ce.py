@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from benchmarks.support.offline import play, rayleigh_channel, share
 from controller.methods import create_method
 from controller.numerics.error import normalised_error
 from drivers.errors import InputError
 from drivers.interfaces import Capabilities
+from tests.support.offline import play, rayleigh_channel, share
 
 UNEVEN = [0.9, 0.6 * np.exp(2.4j)]
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from benchmarks.support.offline import play, rayleigh_channel, share
 from controller.methods import create_method
 from controller.numerics.error import normalised_error
 from drivers.interfaces import Capabilities
+from tests.support.offline import play, rayleigh_channel, share
 
 
 def median_share(bench, noise=0.0, **options):

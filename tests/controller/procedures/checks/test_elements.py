@@ -3,13 +3,13 @@ import json
 import numpy as np
 import pytest
 
-from benchmarks.support.command import bitbeam
-from benchmarks.support.world_bench import WorldBench, share_of_ideal
 from controller import load_record
 from controller.procedures.checks.elements import check_elements
 from controller.report.kinds import account_of
 from drivers import DeviceError, InputError
+from tests.support.command import bitbeam
 from tests.support.fakes import fake_bench
+from tests.support.world_bench import WorldBench, share_of_ideal
 
 ROOM = {"channel": "room", "seed": 3, "reading_noise": 0.05, "flipped_bits": 0.02}
 SMALL = {"surface.rows": 6, "surface.columns": 6}

@@ -4,9 +4,9 @@ from collections import deque
 
 import pytest
 
-from benchmarks.support.world_bench import WorldBench
 from controller.procedures.diagnosis import Diagnosis
 from sim_devices import simulate
+from tests.support.world_bench import WorldBench
 
 EVERY_BENCH = pytest.mark.parametrize(
     ("unit", "power_control"), [(None, True), (None, False), ("W", True), ("counts", False)]

@@ -3,8 +3,8 @@ import tomllib
 import numpy as np
 import pytest
 
-from benchmarks.support.miswired import miswired_bench
 from controller.procedures.checks.wiring import wiring_finding
+from tests.support.miswired import miswired_bench
 
 FOUR = {"port": [["A", "B"], ["C", "D"]]}
 

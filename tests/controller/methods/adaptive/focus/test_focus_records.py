@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from benchmarks.adaptive_scenes import FIRST_SEED
-from benchmarks.room_scenes import RoomScene, RoomTrial
 from controller.methods import create_method
 from controller.methods.base import Probe
+from tests.support.adaptive_scenes import FIRST_SEED
+from tests.support.room_scenes import RoomScene, RoomTrial
 
 SCENE = RoomScene(12, 12, bench={"power_w": 0.25})
 

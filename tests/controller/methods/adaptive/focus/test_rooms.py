@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.adaptive_scenes import NOISY, TWO_BIT
-from benchmarks.room_scenes import HARVESTER, ROOMS, UNEVEN, RoomScene, trials
 from controller.methods.adaptive.focus.search import FocusSearch
+from tests.support.adaptive_scenes import NOISY, TWO_BIT
+from tests.support.room_scenes import HARVESTER, ROOMS, UNEVEN, RoomScene, trials
 
 
 def medians(scene, count, marks):

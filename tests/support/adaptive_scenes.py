@@ -17,7 +17,7 @@ from drivers.interfaces import Capabilities
 from sim_devices.physics.channel import Channel
 from sim_devices.physics.harvester import Harvester
 
-OUT = Path(__file__).parent / "out"
+OUT = Path("benchmarks/out")
 FIRST_SEED = 1000  # nothing was tuned on these channels
 ONE_BIT = (1, -1)
 TWO_BIT = (1, 1j, -1, -1j)

@@ -7,6 +7,7 @@ from drivers.bench.saving import save_bench
 from drivers.bench.schema import ROLES
 from drivers.bench.shipped import shipped_setups
 from sim_devices.server import Simulator
+from tests.support.radios import need_libiio
 
 LAB_SETUPS = [
     name
@@ -93,3 +94,9 @@ def served(folder, setup="paper", changes=None):
 def rf_on(world):
     beams = world.beams
     return beams is not None and bool(beams.any())
+
+
+def need_drivers_of(setup, changes=None):
+    """Skips a test whose driver needs a missing system library."""
+    if any(device.driver == "iio" for device in load_bench(setup, changes).devices.values()):
+        need_libiio()

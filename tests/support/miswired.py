@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.support.world_bench import WorldBench, WorldSurface
 from drivers.interfaces import ComplexArray, IntArray
 from drivers.serial.panels import arrange
 from drivers.serial.pin_layout import element_places
+from tests.support.world_bench import WorldBench, WorldSurface
 
 _USUAL = {"port": "A", "wiring": "rows", "bit_order": "msb-first", "upside_down": False}
 

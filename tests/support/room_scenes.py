@@ -9,8 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.adaptive_scenes import FIRST_SEED, NOISY, ONE_BIT, TWO_BIT
-from benchmarks.support.offline import gaussian
 from controller.methods import create_method
 from controller.methods.base import Method, Setting
 from controller.numerics.ideal import ideal_setting, received_w
@@ -19,6 +17,8 @@ from drivers.bench.grouping import Grouping
 from drivers.interfaces import Capabilities, ComplexArray, FloatArray
 from sim_devices.physics.channel import Channel
 from sim_devices.physics.harvester import Harvester
+from tests.support.adaptive_scenes import FIRST_SEED, NOISY, ONE_BIT, TWO_BIT
+from tests.support.offline import gaussian
 
 _IDEAL_SPACING = 50  # intervals; a walk changes the ideal far more slowly than the best setting
 UNEVEN = (1, 0.4 * np.exp(2.6j))  # 8 dB and 150° apart
