@@ -22,8 +22,8 @@ from drivers.iio.link import IioLink, LinkError, checked_uri
 from drivers.iio.silence import silently
 from drivers.iio.transmitter import IioTransmitter, Model
 from drivers.interfaces import Transmitter
-from drivers.tone_finder import Block
-from drivers.tone_receiver import CaptureError, ToneReceiver
+from drivers.sdr.receiver import CaptureError, ToneReceiver
+from drivers.sdr.tone_finder import Block
 
 _ADC_STEPS = 2048  # 12 bits, in the lower end of each int16
 _OSCILLATOR = Attribute(chips.CHIPS[0], "altvoltage0", "frequency")

@@ -28,7 +28,7 @@ from drivers.iio.output_watch import OutputWatch
 from drivers.iio.silence import LOWEST_GAIN_DB, RESTARTS, UNSTEADY, silently
 from drivers.interfaces import ComplexArray
 from drivers.safety.fault_reports import reporting_last
-from drivers.tones import Level, Synthesiser, ToneTransmitter, plan_tones
+from drivers.sdr.tones import Level, Synthesiser, ToneTransmitter, plan_tones
 
 Model = Literal["pluto", "ad9361", "fmcomms5"]
 

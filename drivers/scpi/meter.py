@@ -1,7 +1,7 @@
 """A power sensor, multimeter or spectrum analyser as a one-bit receiver.
 
-The reference is kept here and moves only on a sound reading, so after a fault the meter is simply
-triggered again. meter_models.py and analyser.py have each model's commands and their sources.
+After a fault the meter is simply triggered again. meter_models.py and analyser.py have each
+model's commands and their sources.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from pydantic import Field
 
 from drivers.bench.schema import Timeout
 from drivers.errors import DeviceError, InputError
-from drivers.interfaces import Receiver
+from drivers.reading_receiver import ReadingReceiver
 from drivers.scpi import meter_models
 from drivers.scpi.analyser import TRACE, AnalyserKeys, TraceDetector, trace_points
 from drivers.scpi.link import InstrumentError, ScpiSession, is_overload, number
@@ -28,9 +28,7 @@ _TIMEOUTS_FOR_RESET = 4
 _REFETCH_TRIALS = 3
 
 
-class ScpiMeter(Receiver):
-    peak_hold = True
-
+class ScpiMeter(ReadingReceiver):
     def __init__(
         self,
         *,
@@ -82,7 +80,6 @@ class ScpiMeter(Receiver):
         )
         self._sign = -1 if invert else 1
         self._is_open = self._is_configured = False
-        self.reset()
 
     @property
     def addresses(self) -> tuple[str, ...]:
@@ -104,20 +101,10 @@ class ScpiMeter(Receiver):
         self._is_open = self._is_configured = False
         self._session.close()
 
-    def reset(self) -> None:
-        # No energy can read below zero: noise on a sensor, or an inverted voltage.
-        self._reference = -math.inf
-
-    def compare(self, hold_peak: bool = False) -> bool:
+    def read(self) -> float:
         if not self._is_open:
             raise DeviceError(self._session.device, "is not open; use it in a `with` block")
-        self.reading = None
-        self.reading = self._session.retry(self._measure)
-        energy = self._sign * self.reading
-        rose = energy >= self._reference
-        if rose or not hold_peak:
-            self._reference = energy
-        return rose
+        return self._session.retry(self._measure)
 
     def _learn_commands(self) -> None:
         session = self._session

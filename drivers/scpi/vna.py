@@ -5,12 +5,12 @@ Both roles use the transmitter's link. vna_models.py has each make's commands an
 
 from __future__ import annotations
 
-import math
 import re
 
 from drivers.bench.schema import Timeout, is_placeholder
 from drivers.errors import DeviceError, InputError
-from drivers.interfaces import Receiver, Transmitter
+from drivers.interfaces import Transmitter
+from drivers.reading_receiver import ReadingReceiver
 from drivers.scpi.link import ScpiSession
 from drivers.scpi.transmitter import ScpiTransmitter
 from drivers.scpi.visa import VisaBaud, check_baud, lock_name
@@ -63,8 +63,7 @@ class VnaTransmitter(ScpiTransmitter):
                 self.channel.keep_radiating()
 
 
-class VnaReceiver(Receiver):
-    peak_hold = True
+class VnaReceiver(ReadingReceiver):
     max_beams = 1
 
     def __init__(self, *, resource: str | None = None, timeout_s: Timeout = 1.0) -> None:
@@ -75,7 +74,6 @@ class VnaReceiver(Receiver):
         self._timeout_s = timeout_s
         self._vna: VnaTransmitter | None = None
         self._is_open = False
-        self.reset()
 
     def listen_to(self, transmitter: Transmitter) -> None:
         if not isinstance(transmitter, VnaTransmitter):
@@ -99,16 +97,8 @@ class VnaReceiver(Receiver):
     def close(self) -> None:
         self._is_open = False
 
-    def reset(self) -> None:
-        self._reference = -math.inf  # noise can read below zero
-
-    def compare(self, hold_peak: bool = False) -> bool:
+    def read(self) -> float:
         if self._vna is None or not (self._is_open and self._vna.is_open):
             raise DeviceError("receiver scpi-vna", "is not open; use it in a `with` block")
-        self.reading = None
         with self._vna.heeding_stops():
-            self.reading = self._vna.channel.received_w(self._timeout_s)
-        rose = self.reading >= self._reference
-        if rose or not hold_peak:
-            self._reference = self.reading
-        return rose
+            return self._vna.channel.received_w(self._timeout_s)

@@ -1,7 +1,4 @@
-"""Any board or program that gives a number a line, as a one-bit receiver.
-
-The reference is kept here and moves only on a sound reading, so a restart loses nothing.
-"""
+"""Any board or program that gives a number a line, as a one-bit receiver."""
 
 from __future__ import annotations
 
@@ -15,7 +12,7 @@ from pydantic import Field
 
 from drivers.bench.schema import Timeout
 from drivers.errors import InputError
-from drivers.interfaces import Receiver
+from drivers.reading_receiver import ReadingReceiver
 from drivers.serial.device import (
     USUAL_BAUD,
     USUAL_BOOT_S,
@@ -34,10 +31,9 @@ _USUAL_SILENCE_S = 1.5  # many sketches print once a second
 log = logging.getLogger("bitbeam")
 
 
-class LineMeter(SerialDevice, Receiver):
+class LineMeter(SerialDevice, ReadingReceiver):
     role = "receiver"
     driver = "line-meter"
-    peak_hold = True
 
     def __init__(
         self,
@@ -84,10 +80,8 @@ class LineMeter(SerialDevice, Receiver):
             Asked(*keys, asking, samples) if asking else FreeRunning(*keys)
         )
         self._warnings: set[str] = set()
-        self._reference = -math.inf
 
-    def compare(self, hold_peak: bool = False) -> bool:
-        self.reading = None
+    def read(self) -> float:
         values = self._protocol.fresh()
         if max(values) >= self._full_scale:
             self._warn_once("reads its `full_scale`, where powers look alike; attenuate its input")
@@ -95,15 +89,7 @@ class LineMeter(SerialDevice, Receiver):
             if not all(map(self._table.covers, values)):
                 self._warn_once("reads past an end of its `table`, where watts are extrapolated")
             values = [self._table.watts(value) for value in values]
-        self.reading = statistics.mean(values)  # exact, so that equal readings tie however many
-        energy = self._sign * self.reading
-        rose = energy >= self._reference
-        if rose or not hold_peak:
-            self._reference = energy
-        return rose
-
-    def reset(self) -> None:
-        self._reference = -math.inf  # an offset or an inverted voltage can read below zero
+        return statistics.mean(values)  # exact, so that equal readings tie however many
 
     def _greet(self) -> str:
         self.reset()

@@ -14,8 +14,8 @@ import numpy as np
 
 from drivers.errors import InputError
 from drivers.files.units import format_quantity
-from drivers.tone_finder import Block
-from drivers.tone_receiver import CaptureError
+from drivers.sdr.receiver import CaptureError
+from drivers.sdr.tone_finder import Block
 from drivers.uhd.radio import TUNING_TOLERANCE_HZ, Radio
 
 _SHORTEST_NOTICE_S = 2e-3  # for the command to reach the device; doubled whenever it is late

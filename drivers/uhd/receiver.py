@@ -10,8 +10,8 @@ from pydantic import Field
 from drivers.bench.schema import Positive, Timeout
 from drivers.errors import DeviceError, DoubtfulInterval, InputError
 from drivers.interfaces import Transmitter
-from drivers.tone_finder import Block
-from drivers.tone_receiver import CaptureError, ToneReceiver
+from drivers.sdr.receiver import CaptureError, ToneReceiver
+from drivers.sdr.tone_finder import Block
 from drivers.uhd.library import check_numpy, import_uhd
 from drivers.uhd.radio import UNREACHED_ADVICE, ClockSource, Radio, addresses_in, one_line
 from drivers.uhd.receive_channel import ReceiveChannel

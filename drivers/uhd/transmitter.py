@@ -24,7 +24,7 @@ from drivers.bench.schema import Count, Positive, Timeout
 from drivers.errors import DeviceError, DoubtfulInterval, InputError, OutputSwitchedOff
 from drivers.interfaces import ComplexArray, FloatArray, checked_beams
 from drivers.safety.fault_reports import reporting_last
-from drivers.tones import Level, Synthesiser, ToneTransmitter, plan_tones
+from drivers.sdr.tones import Level, Synthesiser, ToneTransmitter, plan_tones
 from drivers.uhd.library import check_numpy, import_uhd
 from drivers.uhd.radio import (
     UNREACHED_ADVICE,

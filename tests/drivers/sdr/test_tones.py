@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from drivers.errors import InputError
-from drivers.tones import Level, Synthesiser, plan_tones
+from drivers.sdr.tones import Level, Synthesiser, plan_tones
 from tests.support.radios import BUDGET_W, random_beams
 
 STEPS = 2048

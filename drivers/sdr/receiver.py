@@ -12,9 +12,10 @@ import numpy as np
 
 from drivers.errors import DeviceError, InputError
 from drivers.files.units import format_quantity
-from drivers.interfaces import FloatArray, Receiver, Transmitter
-from drivers.tone_finder import Block, Spectrum, ToneFinder, averaged_spectrum, block_length
-from drivers.tones import USABLE_BAND, ToneTransmitter
+from drivers.interfaces import FloatArray, Transmitter
+from drivers.reading_receiver import ReadingReceiver
+from drivers.sdr.tone_finder import Block, Spectrum, ToneFinder, averaged_spectrum, block_length
+from drivers.sdr.tones import USABLE_BAND, ToneTransmitter
 
 _USUAL_TOLERANCE = 50e-6  # two crystals of 25 ppm
 _LEAST_TOLERANCE_HZ = 25e3  # enough bins to tell the noise from a tone
@@ -32,10 +33,9 @@ class CaptureError(Exception):
     """These samples will not do, but the next may."""
 
 
-class ToneReceiver(Receiver):
-    """Reads the power in the transmitter's tones. The reference moves only on a sound reading."""
+class ToneReceiver(ReadingReceiver):
+    """Reads the power in the transmitter's tones."""
 
-    peak_hold = True
     max_beams: int | None = 1
 
     def __init__(
@@ -60,7 +60,6 @@ class ToneReceiver(Receiver):
         self._rate_hz = 0.0
         self._is_open = False
         self._clipped = 0
-        self.reset()
 
     def listen_to(self, transmitter: Transmitter) -> None:
         if isinstance(transmitter, ToneTransmitter):
@@ -80,21 +79,13 @@ class ToneReceiver(Receiver):
         self._is_open = False
         self._disconnect()
 
-    def reset(self) -> None:
-        self._reference = 0.0
-
-    def compare(self, hold_peak: bool = False) -> bool:
+    def read(self) -> float:
         if not self._is_open:
             raise DeviceError(self._name, "it is not open; use it in a `with` block")
-        self.reading = None
         spectrum = self._listen()
         if spectrum.peak >= _CLIPPING:
             self._warn_of_clipping()
-        self.reading = reading = self._full_scale * self._power_in_tones(spectrum.power)
-        rose = reading >= self._reference
-        if rose or not hold_peak:
-            self._reference = reading
-        return rose
+        return self._full_scale * self._power_in_tones(spectrum.power)
 
     @abstractmethod
     def _connect(self) -> None:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from drivers.tone_finder import ToneFinder, averaged_spectrum
+from drivers.sdr.tone_finder import ToneFinder, averaged_spectrum
 
 RATE_HZ, CARRIER_HZ, TOLERANCE_HZ, LENGTH = 3e6, 330e3, 280e3, 6000
 PLAN_HZ = 25e3 * np.arange(4, 8)

@@ -1,0 +1,45 @@
+"""The base of every receiver that makes its bits from readings."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+
+from drivers.interfaces import Receiver
+
+
+class ReadingReceiver(Receiver):
+    """A meter as a one-bit receiver. A driver supplies `read`.
+
+    The reference is kept here and moves only on a valid reading, so a meter that fails or
+    restarts loses nothing.
+    """
+
+    peak_hold = True
+    _sign = 1
+    # Not 0: noise, an offset or an inverted voltage can read below that.
+    _reference = -math.inf
+
+    @abstractmethod
+    def read(self) -> float:
+        """Measure for one interval that begins after this call.
+
+        Returns:
+            The reading, in `reading_unit`.
+
+        Raises:
+            DoubtfulInterval: If the reading cannot be trusted.
+            DeviceError: If the equipment fails.
+        """
+
+    def compare(self, hold_peak: bool = False) -> bool:
+        self.reading = None  # stays so if `read` fails
+        self.reading = self.read()
+        level = self._sign * self.reading
+        rose = level >= self._reference
+        if rose or not hold_peak:
+            self._reference = level
+        return rose
+
+    def reset(self) -> None:
+        self._reference = -math.inf

@@ -1,0 +1,1 @@
+"""What the software radios share: beams as tones, and the power received in them."""
