@@ -1,4 +1,4 @@
-"""The `bitbeam` command. Its modules import heavy libraries only when a command runs."""
+"""The `bitbeam` command. Each subcommand has a file named after it, and `app` lists them."""
 
 from __future__ import annotations
 

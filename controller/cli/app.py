@@ -1,24 +1,61 @@
-"""The `bitbeam` command, put together from `commands`."""
+"""The `bitbeam` command. A subcommand is imported only when called, so `--help` is quick."""
 
 from __future__ import annotations
 
-from typing import Annotated
+import importlib
+from typing import Annotated, Any
 
 import typer
 from typer import Option
+from typer.core import TyperCommand, TyperGroup
+from typer.main import get_command
 
-from controller.cli.commands import (
-    checking,
-    comparing,
-    delivering,
-    learning,
-    preparing,
-    replaying,
-    showing,
-    studying,
-)
+from controller.cli.exits import reporting_errors
+from drivers.safety.stop_requests import one_job
+
+# Each is the function of that name, in the file of that name.
+COMMANDS = {
+    "run": "Learn the beam and the surface pattern from one-bit feedback.",
+    "resume": "Go on with a run that was stopped or killed.",
+    "measure": "Compare settings on the bench: each one's gain over the first.",
+    "apply": "Deliver power with a run's saved setting, or with a pattern of your own.",
+    "off": "Switch the transmitter off now, and stop whatever is using it.",
+    "check": "Is this bench wired and working? (It transmits.)",
+    "report": "Show a run, or compare several, on one HTML page.",
+    "export": "Save a run's probes, bits, readings and pattern for MATLAB, numpy or a spreadsheet.",
+    "replay": "Confirm a run's result from its bits, with no devices.",
+    "reproduce": "Draw the paper's seven figures, and test its claims.",
+    "sweep": "Compare methods over a grid of settings and seeds: simulated, or on the bench.",
+    "sim": "Serve a bench's simulated devices, or its twin, until stopped.",
+    "benches": "List the shipped setups.",
+    "new": "Copy a shipped setup, or the reference firmware, to edit.",
+}
+
+
+class _Commands(TyperGroup):
+    """Lists every command by its summary, and loads the one that is called."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        for name, summary in COMMANDS.items():
+            self.add_command(TyperCommand(name, help=summary))
+
+    def invoke(self, ctx: Any) -> Any:
+        with one_job():  # from before the imports, so that a `bitbeam off` meanwhile is heeded
+            return super().invoke(ctx)
+
+    def resolve_command(self, ctx: Any, args: list[str]) -> Any:
+        if (name := args[0]) in COMMANDS:
+            with reporting_errors():
+                module = importlib.import_module(f"controller.cli.{name}")
+            single = typer.Typer(add_completion=False, rich_markup_mode=None)
+            single.command(name, help=COMMANDS[name])(getattr(module, name))
+            self.add_command(get_command(single))
+        return super().resolve_command(ctx, args)
+
 
 app = typer.Typer(
+    cls=_Commands,
     help="Point radio energy at a receiver that can only say more or less. Try: bitbeam run paper",
     epilog="Exit status: 0 done, 2 bad input, 3 device fault, 128 + the signal when interrupted.",
     no_args_is_help=True,
@@ -43,8 +80,3 @@ def _common(
     ] = False,
 ) -> None:
     pass
-
-
-for _group in (learning, comparing, delivering, checking, showing, replaying, studying, preparing):
-    for _command in _group.COMMANDS:
-        app.command()(_command)

@@ -5,16 +5,19 @@ from __future__ import annotations
 import logging
 import os
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
+from typer import Argument, Option
 
-from controller.cli.exits import say
+from controller.cli.exits import reporting_errors, say
+from controller.cli.flags import Live, Sets, Simulate
 from controller.cli.overrides import parse_sets
 from controller.cli.replay import replay_with_progress
 from controller.cli.saved_runs import bench_of, check_same_bench, retune_voids_setting
 from controller.cli.watching import live_page
 from controller.methods.base import Setting
-from controller.procedures.delivery import apply
+from controller.procedures import delivery
 from controller.procedures.interval import Interval, OnInterval
 from controller.procedures.named_setting import named_setting, warn_if_unfinished
 from controller.record.layout import HEADER_FILE
@@ -32,7 +35,33 @@ _RUNS_FOLDER = Path("runs")
 log = logging.getLogger("bitbeam")
 
 
-def apply_setting(
+def apply(
+    target: Annotated[
+        str, Argument(metavar="RUN|BENCH", help="A run's folder, or with --setting a bench file.")
+    ],
+    setting: Annotated[
+        str | None,
+        Option(
+            "--setting",
+            metavar="SETTING",
+            help="A run's folder, uniform, or a CSV file of state codes laid out like the front.",
+        ),
+    ] = None,
+    duration: Annotated[
+        str | None, Option("--for", metavar="TIME", help='Such as "30 s"; else until stopped.')
+    ] = None,
+    sets: Sets = None,
+    out: Annotated[
+        Path | None, Option("--out", metavar="FOLDER", help="A new folder for the record.")
+    ] = None,
+    simulate: Simulate = False,
+    live: Live = False,
+) -> None:
+    with reporting_errors():
+        _apply(target, setting, duration, sets or [], out, simulate, live)
+
+
+def _apply(
     target: str,
     setting_name: str | None,
     duration: str | None,
@@ -59,7 +88,7 @@ def apply_setting(
                 say(f"Recording in {out}")
             show = _announcer(bench, duration_s)
             name = setting_name or target
-            apply(bench, setting, duration_s, out=out, on_interval=show, name=name)
+            delivery.apply(bench, setting, duration_s, out=out, on_interval=show, name=name)
     print(bench.rf_state.sentence)
 
 

@@ -5,9 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
+from typer import Option
 
+from controller.cli.exits import reporting_errors
+from controller.cli.flags import BenchName, Sets, Simulate
 from controller.cli.overrides import parse_sets
 from controller.cli.progress import ProgressLine
 from controller.procedures.checks.element_map import ElementMap
@@ -21,7 +25,7 @@ from controller.record.writer import RUNS_FOLDER, check_unused, claim_folder
 from drivers.bench.bench import Bench
 from drivers.bench.config import BenchConfig, load_bench
 from drivers.bench.registry import BUILT_IN
-from drivers.errors import DeviceError
+from drivers.errors import DeviceError, InputError
 from sim_devices.bench import prepared_bench
 
 _MOST_UNGROUPED = 1024
@@ -29,7 +33,30 @@ _SHOW_EVERY_S = 0.1
 _SHADES, _SHADE_EDGES_DB = np.array(list(".-+#")), (-12, -6, -2)
 
 
-def check_bench(bench_name: str, sets: list[str], simulate: bool) -> None:
+def check(
+    bench: BenchName,
+    sets: Sets = None,
+    simulate: Simulate = False,
+    elements: Annotated[
+        bool, Option("--elements", help="Also map the surface: dead elements and wiring mistakes.")
+    ] = False,
+    intervals: Annotated[
+        int | None, Option(help="With --elements: spend up to so many on the map.")
+    ] = None,
+    out: Annotated[
+        Path | None, Option(help="With --elements: the record's folder; else a new one in runs/.")
+    ] = None,
+) -> None:
+    with reporting_errors():
+        if elements:
+            _check_elements(bench, sets or [], simulate, intervals, out)
+        elif intervals is not None or out is not None:
+            raise InputError("--intervals and --out are for the map; add --elements")
+        else:
+            _check_bench(bench, sets or [], simulate)
+
+
+def _check_bench(bench_name: str, sets: list[str], simulate: bool) -> None:
     config = load_bench(bench_name, parse_sets(sets))
     findings = []
     with prepared_bench(config, twin=simulate) as bench:
@@ -42,7 +69,7 @@ def check_bench(bench_name: str, sets: list[str], simulate: bool) -> None:
     _conclude(bench, findings, "dead elements and wiring (add --elements)")
 
 
-def check_bench_elements(
+def _check_elements(
     bench_name: str, sets: list[str], simulate: bool, intervals: int | None, out: Path | None
 ) -> None:
     changes = parse_sets(sets)

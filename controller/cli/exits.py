@@ -12,7 +12,6 @@ import typer
 
 from drivers.errors import InputError, RunStopped, describe, is_device_fault
 from drivers.safety.signals import signals_raise
-from drivers.safety.stop_requests import one_job
 
 BAD_INPUT = 2
 DEVICE_FAULT = 3
@@ -31,7 +30,7 @@ def reporting_errors(as_json: bool = False) -> Iterator[dict[str, Any]]:
     status = 0
     try:
         output = sys.stderr if as_json else sys.stdout
-        with signals_raise(), one_job(), contextlib.redirect_stdout(output):
+        with signals_raise(), contextlib.redirect_stdout(output):
             yield outcome
     except KeyboardInterrupt as interruption:
         status = 128 + getattr(interruption, "number", signal.SIGINT)

@@ -5,10 +5,13 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
+from controller.cli.exits import reporting_errors
+from controller.cli.flags import Json, RunFolder
 from controller.cli.progress import ProgressLine
 from controller.methods.base import Method, OpenMethod
 from controller.record.reader import Record, load_record
-from controller.record.replay import Replay, replay, same_setting
+from controller.record.replay import Replay, same_setting
+from controller.record.replay import replay as replay_record
 from drivers.errors import InputError
 from drivers.json_arrays import pairs
 
@@ -24,10 +27,15 @@ def replay_with_progress(record: Record) -> Replay:
             progress.update("replaying", done, len(record.rose))
 
     with ProgressLine("intervals") as progress:
-        return replay(record, show)
+        return replay_record(record, show)
 
 
-def replay_run(folder: Path, outcome: dict[str, Any]) -> None:
+def replay(run: RunFolder, as_json: Json = False) -> None:
+    with reporting_errors(as_json) as outcome:
+        _confirm(run, outcome)
+
+
+def _confirm(folder: Path, outcome: dict[str, Any]) -> None:
     record = load_record(folder)
     if record.kind != "run":
         raise InputError(

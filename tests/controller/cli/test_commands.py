@@ -3,9 +3,12 @@ import sys
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 from controller import load_record
+from controller.cli.app import COMMANDS, app
 from controller.cli.progress import ProgressLine
+from controller.methods import METHODS
 from tests.support.command import bitbeam, bitbeam_json, read_until, started
 from tests.support.offline import power, rayleigh_channel
 from tests.support.twins import LAB_SETUPS, need_drivers_of, served
@@ -65,9 +68,19 @@ def test_bad_input_exits_2_with_the_fix_and_leaves_nothing(tmp_path, arguments, 
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys, controller.cli.app; print(*sys.modules)"
+    code = (
+        "import sys; from controller.cli.app import app; "
+        "app(['--help'], standalone_mode=False); print(*sys.modules)"
+    )
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "typer" in loaded and not {"numpy", "zmq", "pydantic", "matplotlib"} & set(loaded)
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_listed_command_loads_with_its_help(command):
+    done = CliRunner().invoke(app, [command, "--help"], terminal_width=200)
+    assert done.exit_code == 0 and COMMANDS[command] in done.output
+    assert command != "run" or all(name in done.output for name in METHODS)
 
 
 def test_new_copies_a_listed_setup_and_never_overwrites(tmp_path):

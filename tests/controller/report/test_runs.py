@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from controller import Capabilities, load_record, run
-from controller.cli.reporting import print_report
+from controller import Capabilities, load_record, run, write_report
+from controller.cli.report import report as report_command
 from controller.report import plotting, power_figures, run_facts
 from controller.report.bench_keys import differences
 from controller.report.runs import Report
@@ -185,11 +185,11 @@ def test_the_first_element_is_drawn_at_the_top_left():
 def test_only_an_earlier_report_is_replaced(runs, tmp_path, capsys):
     out = tmp_path / "new" / "page.html"
     for _ in range(2):
-        print_report([runs / "random"], out, None)
+        report_command([runs / "random"], out, None)
     assert capsys.readouterr().out.count("replaces") == 1
     out.write_text("<p>mine</p>")
     with pytest.raises(InputError, match="not a report"):
-        print_report([runs / "random"], out, None)
+        write_report([runs / "random"], out)
     assert out.read_text() == "<p>mine</p>"
     with pytest.raises(InputError, match="not a run's folder"):
-        print_report([tmp_path], None, None)
+        write_report([tmp_path])

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from controller import create_method
-from controller.cli.studies import reproduce_paper
+from controller.cli.reproduce import reproduce_paper
 from controller.studies.paper import experiments, output, plan
 from controller.studies.paper.claims import CLAIMS
 from tests.support.command import bitbeam

@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 from controller import run
-from controller.cli.studies import sweep_study
+from controller.cli.sweep import sweep_study
 from controller.studies import cluster, sweep_output
 from controller.studies.cells import Outcome
 from controller.studies.study_file import read_study_file

@@ -1,17 +1,17 @@
-"""`bitbeam reproduce` and `bitbeam sweep`."""
+"""`bitbeam sweep`."""
 
 from __future__ import annotations
 
-import os
 import random
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from controller.cli.exits import say
+from typer import Argument, Option
+
+from controller.cli.exits import reporting_errors, say
 from controller.cli.progress import ProgressLine
 from controller.procedures.pace import Pace
-from controller.report.files import make_folder, write_whole
 from controller.studies import cluster
 from controller.studies.cells import Outcome, run_cell
 from controller.studies.store import LOG_FILE, Store, open_store
@@ -23,29 +23,32 @@ _MOST_JOBS = 1024
 _FAILURES_SHOWN = 5
 
 
-def reproduce_paper(quick: bool, folder: Path) -> None:
-    from controller.studies.paper import output, plan
-
-    make_folder(folder)
-    for name in output.FILE_NAMES:
-        if os.path.lexists(folder / name):
-            raise InputError(
-                f"{folder}: already holds {name}, and nothing is overwritten; "
-                "choose another folder with --out, or delete this one"
-            )
-    with ProgressLine("runs") as progress:
-        tables = plan.measure_figures(
-            plan.QUICK if quick else plan.FULL,
-            lambda done, total: progress.update("reproduce", done, total),
-        )
-    findings = output.judge(tables)
-    for name, content in output.make_files(tables, findings, quick).items():
-        write_whole(folder / name, content)
-    for claim, _, weakest in findings:
-        print(f"{weakest.verdict:>13}  figure {claim.figure}: {claim.statement}")
-    if quick:
-        print("\nThis was the quick version; take the verdicts from a run without --quick.")
-    print(f"\nPage: {folder / output.PAGE}")
+def sweep(
+    study: Annotated[Path, Argument(metavar="STUDY", help="A study file.")],
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="The results' folder; else one named after the study."),
+    ] = None,
+    jobs: Annotated[
+        int | None, Option(metavar="N", help="Worker processes; else one for each core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Use this Dask cluster instead.")
+    ] = None,
+    equipment: Annotated[
+        bool, Option("--equipment", help="Run the cells on the bench itself. (It transmits.)")
+    ] = False,
+    simulate: Annotated[
+        bool, Option("--simulate", help="With --equipment: rehearse on stand-ins.")
+    ] = False,
+) -> None:
+    with reporting_errors():
+        if not equipment:
+            sweep_study(study, out, jobs, scheduler)
+        elif jobs is not None or scheduler is not None:
+            raise InputError("a bench runs one cell at a time; leave out --jobs and --scheduler")
+        else:
+            sweep_on_equipment(study, out, simulate)
 
 
 def sweep_study(path: Path, out: Path | None, jobs: int | None, scheduler: str | None) -> None:

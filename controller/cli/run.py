@@ -1,23 +1,23 @@
-"""`bitbeam run` and `bitbeam resume`."""
+"""`bitbeam run`."""
 
 from __future__ import annotations
 
 import dataclasses
-import logging
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from controller.cli.exits import say
+from typer import Option
+
+from controller.cli.exits import reporting_errors
+from controller.cli.flags import BenchName, Json, Live, Sets, Simulate
 from controller.cli.overrides import parse_sets
 from controller.cli.progress import ProgressLine
-from controller.cli.replay import replay_with_progress
-from controller.cli.saved_runs import bench_of, check_same_bench, retune_voids_setting
 from controller.cli.summary import print_summary
-from controller.methods import DEFAULT_METHOD
+from controller.cli.watching import live_page
+from controller.methods import DEFAULT_METHOD, METHODS
 from controller.procedures.detector import DetectorFault
 from controller.procedures.interval import Interval
 from controller.procedures.runner import Run, choose_recipe, starting_from
-from controller.record.reader import Record
 from controller.record.replay import Replay
 from controller.record.result import result_to_json
 from controller.record.writer import (
@@ -29,14 +29,39 @@ from controller.record.writer import (
 )
 from drivers.bench.bench import Bench
 from drivers.bench.config import BenchConfig, read_tables, with_changes
-from drivers.errors import InputError, is_device_fault
+from drivers.errors import is_device_fault
 from sim_devices.bench import prepared_bench
 
 _SHOW_EVERY_S = 0.1
-log = logging.getLogger("bitbeam")
 
 
-def start_run(
+def run(
+    bench: BenchName,
+    method: Annotated[
+        str | None, Option(help=f"{', '.join(METHODS)} or my_module:MyMethod.")
+    ] = None,
+    budget: Annotated[int | None, Option(help="The most intervals to learn for.")] = None,
+    seed: Annotated[int | None, Option(help="The method's seed (not the channel's).")] = None,
+    sets: Sets = None,
+    out: Annotated[
+        Path | None, Option(help="The run's own folder; else a new one in runs/.")
+    ] = None,
+    track: Annotated[
+        bool, Option("--track", help="Follow a moving receiver until stopped.")
+    ] = False,
+    earlier: Annotated[
+        Path | None,
+        Option("--from", metavar="RUN", help="Start from an earlier run's answer."),
+    ] = None,
+    simulate: Simulate = False,
+    live: Live = False,
+    as_json: Json = False,
+) -> None:
+    with reporting_errors(as_json) as outcome, live_page(live, f"run {bench}"):
+        _start(bench, method, seed, budget, track, earlier, sets or [], out, simulate, outcome)
+
+
+def _start(
     bench_name: str,
     method_name: str | None,
     seed: int | None,
@@ -65,7 +90,7 @@ def start_run(
                 method = recipe.create(bench.capabilities)
             folder = out or claim_folder(RUNS_FOLDER, Path(config.source).stem, recipe.name)
             create_record(folder, bench, recipe)
-            _execute(bench, recipe.name, Replay(method), Recorder(folder), outcome)
+            execute(bench, recipe.name, Replay(method), Recorder(folder), outcome)
 
 
 def _configure(bench_name: str, method_name: str | None, changes: dict[str, Any]) -> BenchConfig:
@@ -78,49 +103,7 @@ def _configure(bench_name: str, method_name: str | None, changes: dict[str, Any]
     return BenchConfig(with_changes(tables, changes), source, folder)
 
 
-def resume_run(folder: Path, sets: list[str], outcome: dict[str, Any]) -> None:
-    recorder = Recorder(folder)
-    try:
-        record = recorder.past
-        _check_resumable(record)
-        if record.result is not None and record.status == "done":
-            say(f"{folder} is complete; there is nothing to resume.")
-            outcome |= result_to_json(record.result)
-            print_summary(record.result)
-            return
-        past = replay_with_progress(record)
-        if past.differs_from is not None:
-            say(
-                f"From interval {past.differs_from:,} on, this version would have asked for other "
-                "probes. It has learned from the recorded ones, and goes on from there."
-            )
-        with prepared_bench(bench_of(record, sets), record.header["bench"]["twin"]) as bench:
-            check_same_bench(record, bench)
-            if len(record.rose) and retune_voids_setting(record, bench):
-                log.warning(
-                    "warning: opening retunes this transmitter, and a retune can shift the "
-                    "phases between its antennas. If so, the earlier bits mislead: run afresh."
-                )
-            with bench:
-                _execute(bench, record.header["method"]["name"], past, recorder, outcome)
-    finally:
-        recorder.close()
-
-
-def _check_resumable(record: Record) -> None:
-    if record.kind != "run":
-        raise InputError(
-            f"{record.folder}: is a record of `{record.kind}`, and only a run can be resumed; "
-            "give that command again"
-        )
-    if record.outcome.get("bits_are_void"):
-        raise InputError(
-            f"{record.folder}: its detector was inverted, late or stuck, so its bits would "
-            "mislead the method; mend that, and start a new run"
-        )
-
-
-def _execute(
+def execute(
     bench: Bench, name: str, past: Replay, recorder: Recorder, outcome: dict[str, Any]
 ) -> None:
     progress, shown_s = ProgressLine("intervals"), -_SHOW_EVERY_S

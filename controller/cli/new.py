@@ -1,27 +1,33 @@
-"""`bitbeam benches` and `bitbeam new`."""
+"""`bitbeam new`."""
 
 from __future__ import annotations
 
 import shutil
 from importlib.resources import files
 from pathlib import Path
+from typing import Annotated
 
+from typer import Argument
+
+from controller.cli.exits import reporting_errors
 from drivers.bench.schema import PLACEHOLDER
 from drivers.bench.shipped import shipped_setups
 from drivers.errors import InputError, suggest
-from drivers.files.text_files import read_toml
 
 _FIRMWARE = "firmware"
 
 
-def list_setups() -> None:
-    setups = shipped_setups()
-    width = max(map(len, setups))
-    for name, path in setups.items():
-        print(f"{name:{width}}  {read_toml(path)['description']}")
+def new(
+    setup: Annotated[
+        str, Argument(help="A shipped setup, or 'firmware' for the sketches.")
+    ] = "paper",
+    file: Annotated[Path | None, Argument(help="Where to put it; else SETUP.toml.")] = None,
+) -> None:
+    with reporting_errors():
+        _copy(setup, file)
 
 
-def copy_setup(name: str, target: Path | None) -> None:
+def _copy(name: str, target: Path | None) -> None:
     setups = shipped_setups()
     if name not in (*setups, _FIRMWARE):
         raise InputError(

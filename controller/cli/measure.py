@@ -4,11 +4,16 @@ from __future__ import annotations
 
 import dataclasses
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
+from typer import Argument, Option
+
+from controller.cli.exits import reporting_errors
+from controller.cli.flags import BenchName, Json, Live, Sets, Simulate
 from controller.cli.overrides import parse_sets
 from controller.cli.progress import ProgressLine
 from controller.cli.summary import print_measurement
+from controller.cli.watching import live_page
 from controller.procedures.interval import Interval
 from controller.procedures.measure import Measuring
 from controller.record.measurement import measurement_to_json
@@ -21,7 +26,40 @@ from sim_devices.bench import prepared_bench
 _SHOW_EVERY_S = 0.1
 
 
-def measure_settings(
+def measure(
+    bench: BenchName,
+    settings: Annotated[
+        list[str],
+        Argument(
+            metavar="SETTING...",
+            help="Each a run's folder, uniform, or a CSV file of state codes. The first is the "
+            "reference; one alone is compared with uniform.",
+        ),
+    ],
+    over: Annotated[
+        list[str] | None,
+        Option(
+            metavar="KEY=V1,V2,...",
+            help='Repeat with the patterns held, such as "frequency=2.4 GHz,2.5 GHz" or '
+            '"power=0 dBm,10 dBm".',
+        ),
+    ] = None,
+    intervals: Annotated[
+        int | None, Option(help="Spend up to so many on each setting, for closer ranges.")
+    ] = None,
+    sets: Sets = None,
+    out: Annotated[
+        Path | None, Option(help="The record's folder; else a new one in runs/.")
+    ] = None,
+    simulate: Simulate = False,
+    live: Live = False,
+    as_json: Json = False,
+) -> None:
+    with reporting_errors(as_json) as outcome, live_page(live, f"measure {bench}"):
+        _measure(bench, settings, over or [], intervals, sets or [], out, simulate, outcome)
+
+
+def _measure(
     bench_name: str,
     settings: list[str],
     over: list[str],
