@@ -10,9 +10,9 @@ from typer import Option
 
 from controller.cli.exits import reporting_errors
 from controller.cli.progress import ProgressLine
-from controller.report.files import make_folder, write_whole
 from controller.studies.paper import output, plan
 from drivers.errors import InputError
+from drivers.files.whole_files import make_folder, write_whole
 
 
 def reproduce(

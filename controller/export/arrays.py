@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from controller.export.channel import channel_arrays
 from controller.methods.base import Setting
 from controller.numerics.ideal import alphabet
+from controller.record.answer import VOID_BITS, element_groups, replayed
 from controller.record.measurement import Measurement
 from controller.record.reader import Record
-from controller.report.answer import VOID_BITS, element_groups, replayed
 from drivers.interfaces import Capabilities, ComplexArray, IntArray
 
 FORMAT = 1

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from controller.methods.base import Setting
+from controller.record.answer import element_groups
+from controller.record.bench_keys import bench_keys
 from controller.record.reader import Record
-from controller.report.answer import element_groups
-from controller.report.bench_keys import bench_keys
 from drivers.bench.schema import SimulationKeys
 from drivers.interfaces import ComplexArray, FloatArray
 

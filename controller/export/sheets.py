@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from controller.export.arrays import Arrays
 from controller.export.table import interval_columns
 from controller.record.reader import Record
-from controller.studies.tidy_csv import csv_bytes
+from drivers.files.tidy_csv import csv_bytes
 
 GRIDS = ("pattern", "weights", "channel", "direct", "states", "element_groups")
 _GAINS = ("gain_db", "low_db", "high_db", "mean_reading", "mean_reading_low", "mean_reading_high")

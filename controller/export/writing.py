@@ -13,8 +13,8 @@ import numpy as np
 from controller.export.arrays import Arrays, record_arrays
 from controller.export.sheets import GRIDS, sheets
 from controller.record.reader import Record, load_record
-from controller.report.files import make_folder, write_whole
 from drivers.errors import InputError
+from drivers.files.whole_files import make_folder, write_whole
 
 _MOST_MATLAB_BYTES = 2**31  # for one variable, in the format that scipy writes
 log = logging.getLogger("bitbeam")

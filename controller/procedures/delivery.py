@@ -16,10 +16,9 @@ from controller.procedures.journal import Journal, journal_of, reading_of
 from controller.procedures.loop import Loop
 from controller.procedures.named_setting import SettingName, named_setting
 from controller.procedures.watching import current_watcher
-from controller.report.brief import reading_in_words
+from controller.record.display import Shown
 from drivers.bench.bench import Bench
 from drivers.errors import InputError, RunStopped, describe, role_of
-from drivers.files.units import format_quantity
 
 STAGE = "apply"
 _VERIFY_EVERY_S = 0.25
@@ -28,8 +27,8 @@ _READINGS_PER_E_FOLD = 1000
 log = logging.getLogger("bitbeam")
 
 
-@dataclass(frozen=True, kw_only=True)
-class Delivery:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Delivery(Shown):
     """What `apply` did.
 
     Attributes:
@@ -45,12 +44,6 @@ class Delivery:
     reading_unit: str
     simulated_w: float | None
     record: Path | None
-
-    def __str__(self) -> str:
-        text = f"The setting was held for {format_quantity(self.on_air_s, 's')}"
-        if self.reading is None:
-            return f"{text}."
-        return f"{text}; the receiver read {reading_in_words(self.reading, self.reading_unit)}."
 
 
 def apply(

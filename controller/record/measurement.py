@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from controller.report.notebook import Shown
+from controller.record.display import Shown
 
 
 @dataclass(frozen=True, kw_only=True)

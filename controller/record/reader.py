@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 from controller.methods.base import Probe, Setting
 from controller.numerics.ideal import alphabet
 from controller.record import layout
+from controller.record.display import Shown, display
 from controller.record.measurement import Measurement, measurement_from_json
 from controller.record.result import Result, result_from_json, setting_from_json
-from controller.report.notebook import Shown
 from drivers.errors import InputError
 from drivers.files.text_files import read_text
 from drivers.interfaces import Capabilities, ComplexArray, FloatArray
@@ -84,9 +84,7 @@ class Record(Shown):
         Raises:
             InputError: If pandas is not installed.
         """
-        from controller.export.table import data_frame
-
-        return data_frame(self)
+        return display("table", self)
 
 
 def load_record(run: str | os.PathLike[str]) -> Record:

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from controller.methods.base import Setting
+from controller.record.display import Shown
 from controller.record.measurement import number_or_none
-from controller.report.notebook import Shown
 from drivers.interfaces import Capabilities, ComplexArray
 from drivers.json_arrays import from_pairs, pairs
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from controller.procedures.delivery import Delivery
 from controller.record.measurement import Measurement, gain_in_words
 from controller.record.reader import Record
 from controller.record.result import Result
@@ -19,6 +20,11 @@ def brief(shown: object) -> str:
     if isinstance(shown, Result):
         lines = [f"Result of {shown.method}: {shown.status} after {shown.intervals:,} intervals"]
         return "\n".join(lines + _of_result(shown))
+    if isinstance(shown, Delivery):
+        text = f"The setting was held for {format_quantity(shown.on_air_s, 's')}"
+        if shown.reading is None:
+            return f"{text}."
+        return f"{text}; the receiver read {reading_in_words(shown.reading, shown.reading_unit)}."
     assert isinstance(shown, Measurement)
     lines = [f"Measurement: {shown.status} after {shown.intervals:,} intervals"]
     return "\n".join(lines + _of_measurement(shown))

@@ -34,8 +34,7 @@ def picture(shown: object) -> bytes | None:
     elif isinstance(shown, Measurement):
         drawings = [plot.draw for plot in gain_plots(shown)]
     else:
-        assert isinstance(shown, Record)
-        drawings = [plot.draw for plot in account_of(shown).plots]
+        drawings = [p.draw for p in account_of(shown).plots] if isinstance(shown, Record) else []
     if not drawings:
         return None
     with house_style(column=True):

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
+from controller.record.bench_keys import bench_keys
 from controller.record.reader import Record
 from controller.report import run_facts
-from controller.report.bench_keys import bench_keys, differences
+from controller.report.differences import differences
 from controller.report.kinds import account_of
 from controller.report.pages import fill
 from controller.report.parts import Account, Facts, Part, Plot, Table, Words

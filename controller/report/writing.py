@@ -8,10 +8,10 @@ from pathlib import Path
 
 from controller.record.equipment_sweep import is_equipment_sweep, read_equipment_sweep
 from controller.record.reader import Record, load_record, run_folder
-from controller.report.files import make_folder, write_whole
 from controller.report.ranking import Ranking
 from controller.report.runs import Report
 from drivers.errors import InputError
+from drivers.files.whole_files import make_folder, write_whole
 
 _NAME = "report.html"
 _SIGNATURE = b'<meta name="generator" content="bitbeam report">'

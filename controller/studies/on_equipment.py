@@ -22,15 +22,15 @@ from controller.record import equipment_sweep
 from controller.record.equipment_sweep import Checkpoint, MeasuredCell, SweepPlan
 from controller.record.layout import Recipe
 from controller.record.writer import claim_folder
-from controller.report.files import write_whole
 from controller.report.ranking import BUDGET, Ranking
 from controller.studies.manual_steps import ask_at_the_terminal
 from controller.studies.store import Store, open_store
 from controller.studies.study import Study
-from controller.studies.tidy_csv import csv_bytes, in_a_table
 from drivers.bench.bench import Bench
 from drivers.bench.config import BenchConfig
 from drivers.errors import DeviceError, InputError
+from drivers.files.tidy_csv import csv_bytes, in_a_table
+from drivers.files.whole_files import write_whole
 from drivers.safety.rf_state import RfState
 from drivers.safety.stop_requests import one_job
 from sim_devices.bench import prepared_bench

@@ -14,8 +14,8 @@ from typing import Any, BinaryIO, Generic, NamedTuple, TypeVar
 import orjson
 
 from controller.record.layout import now, versions
-from controller.report.files import make_folder, write_whole
 from drivers.errors import InputError
+from drivers.files.whole_files import make_folder, write_whole
 from drivers.safety.locks import locked
 
 FORMAT = 1

@@ -18,9 +18,9 @@ from controller.report.plotting import plain, series_style
 from controller.studies.cells import Outcome
 from controller.studies.study import Study
 from controller.studies.study_file import StudyFile
-from controller.studies.tidy_csv import csv_bytes, in_a_table
 from controller.studies.workers import Failure
 from drivers.files.text_files import as_typed
+from drivers.files.tidy_csv import csv_bytes, in_a_table
 from drivers.interfaces import FloatArray
 
 _PANELS_A_PLOT = 9

@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 
 from controller.procedures.checks.element_map import ElementMap, map_from_json
 from controller.procedures.checks.liveness import DEAD, LIVE, UNKNOWN
+from controller.record.answer import element_groups
 from controller.record.layout import LOG_FILE
 from controller.record.reader import Record
-from controller.report.answer import element_groups
 from controller.report.kinds.shared import power_plots
 from controller.report.parts import Account, Headline, Part, Plot, Table, Words
 from controller.report.plotting import COLOURS

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from controller.methods.base import Setting
+from controller.record.answer import VOID_BITS, last_probe, replayed
 from controller.record.measurement import gain_in_words
 from controller.record.reader import Record
 from controller.record.result import Result
 from controller.report import run_facts
-from controller.report.answer import VOID_BITS, last_probe, replayed
 from controller.report.brief import final_power, reference_in_words
 from controller.report.kinds.shared import pattern_plot, power_plots, weight_parts
 from controller.report.parts import Account, Headline, Part, Table, Words

@@ -5,9 +5,9 @@ from __future__ import annotations
 from functools import partial
 
 from controller.methods.base import Setting
+from controller.record.answer import element_groups
 from controller.record.reader import Record
 from controller.report import run_facts
-from controller.report.answer import element_groups
 from controller.report.parts import Part, Plot, Table, Words
 from controller.report.power_figures import trace_figure, traces
 from controller.report.setting_figures import surface_figure, weights_figure

@@ -11,7 +11,7 @@ from controller.report.plotting import house_style, render
 from controller.studies.paper.claims import CLAIMS, AllFigures, Claim
 from controller.studies.paper.figures import DRAWINGS
 from controller.studies.paper.verdicts import DOES_NOT_HOLD, HOLDS, INCONCLUSIVE, Check, weakest
-from controller.studies.tidy_csv import csv_bytes
+from drivers.files.tidy_csv import csv_bytes
 
 PAGE = "index.html"
 FILE_NAMES = (

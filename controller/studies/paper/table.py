@@ -6,7 +6,7 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from controller.studies.tidy_csv import csv_bytes
+from drivers.files.tidy_csv import csv_bytes
 from drivers.interfaces import FloatArray
 
 

@@ -12,7 +12,7 @@ from matplotlib.image import imread
 from controller import Capabilities, load_record, run, write_report
 from controller.cli.report import report as report_command
 from controller.report import plotting, power_figures, run_facts
-from controller.report.bench_keys import differences
+from controller.report.differences import differences
 from controller.report.runs import Report
 from controller.report.setting_figures import surface_figure
 from drivers.errors import InputError

@@ -1,14 +1,13 @@
-"""A run's bench file as it was used, overrides included, and how several runs' files differ."""
+"""A record's bench file as it was used, overrides included."""
 
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 from controller.record.layout import BENCH_FILE
 from controller.record.reader import Record
-from controller.report.run_facts import UNKNOWN, Row
 from drivers.errors import InputError
 from drivers.files.text_files import read_toml
 
@@ -19,16 +18,6 @@ def bench_keys(record: Record) -> dict[str, str]:
         return dict(_flattened(read_toml(record.folder / BENCH_FILE)))
     except InputError:
         return {}
-
-
-def differences(records: Sequence[Record]) -> list[Row]:
-    """A row for each key that differs, with a column for each run whose file could be read."""
-    benches = {f"Run {n}": keys for n, keys in enumerate(map(bench_keys, records), start=1) if keys}
-    return [
-        {"Key": key} | {run: keys.get(key, UNKNOWN) for run, keys in benches.items()}
-        for key in sorted({key for keys in benches.values() for key in keys} - {"description"})
-        if len({keys.get(key) for keys in benches.values()}) > 1
-    ]
 
 
 def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

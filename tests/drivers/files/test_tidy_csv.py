@@ -4,7 +4,7 @@ import io
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controller.studies.tidy_csv import csv_bytes
+from drivers.files.tidy_csv import csv_bytes
 
 
 def read(content):
