@@ -84,8 +84,8 @@ def sweep_study(path: Path, out: Path | None, jobs: int | None, scheduler: str |
 
 
 def sweep_on_equipment(path: Path, out: Path | None, simulate: bool) -> None:
-    from controller.record.equipment_sweep import read_equipment_sweep
-    from controller.report.ranking import Ranking
+    from controller.record.sweep import read_sweep
+    from controller.report.ranking import SweepReport
     from controller.studies.on_equipment import REPORT, sweep_equipment
 
     def show(finished: int, total: int) -> None:
@@ -93,7 +93,7 @@ def sweep_on_equipment(path: Path, out: Path | None, simulate: bool) -> None:
 
     folder, pace = out or Path(f"{path.stem}-{'twin' if simulate else 'equipment'}"), Pace("cells")
     sweep_equipment(path, folder, simulate=simulate, on_cell=show)
-    for condition, rows in Ranking(*read_equipment_sweep(folder)).tables().items():
+    for condition, rows in SweepReport(read_sweep(folder)).tables().items():
         lines = [list(rows[0]), *(list(row.values()) for row in rows)]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         print(f"\n{condition}".rstrip())

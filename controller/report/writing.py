@@ -6,9 +6,9 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from controller.record.equipment_sweep import is_equipment_sweep, read_equipment_sweep
 from controller.record.reader import Record, load_record, run_folder
-from controller.report.ranking import Ranking
+from controller.record.sweep import is_sweep, read_sweep
+from controller.report.ranking import SweepReport
 from controller.report.runs import Report
 from drivers.errors import InputError
 from drivers.files.whole_files import make_folder, write_whole
@@ -63,14 +63,14 @@ def report_path(runs: Sequence[Record | Place], out: Place | None) -> Path:
     return path / _NAME if os.path.isdir(path) else path  # noqa: PTH112 - Path raises if overlong
 
 
-def _report_of(runs: Sequence[Record | Place]) -> Report | Ranking:
+def _report_of(runs: Sequence[Record | Place]) -> Report | SweepReport:
     folders = [Path(run) for run in runs if not isinstance(run, Record)]
-    if sweeps := [f for f in folders if os.path.isdir(f) and is_equipment_sweep(f)]:  # noqa: PTH112
+    if sweeps := [f for f in folders if is_sweep(f)]:
         if len(runs) > 1:
             raise InputError(
                 f"{sweeps[0]}: is a sweep, which has a report of its own; name it alone"
             )
-        return Ranking(*read_equipment_sweep(sweeps[0]))
+        return SweepReport(read_sweep(sweeps[0]))
     return Report([run if isinstance(run, Record) else load_record(run) for run in runs])
 
 

@@ -18,11 +18,11 @@ from controller.procedures.interval import Interval
 from controller.procedures.measure import measure
 from controller.procedures.named_setting import UNIFORM
 from controller.procedures.runner import run
-from controller.record import equipment_sweep
-from controller.record.equipment_sweep import Checkpoint, MeasuredCell, SweepPlan
 from controller.record.layout import Recipe
+from controller.record.ranking import BUDGET, Ranking
+from controller.record.sweep import EQUIPMENT_LOG, Checkpoint, MeasuredCell, Sweep, SweepPlan
 from controller.record.writer import claim_folder
-from controller.report.ranking import BUDGET, Ranking
+from controller.report.ranking import SweepReport
 from controller.studies.manual_steps import ask_at_the_terminal
 from controller.studies.store import Store, open_store
 from controller.studies.study import Study
@@ -101,7 +101,7 @@ class _Sweep:
 
     def open_store(self) -> AbstractContextManager[Store[MeasuredCell]]:
         return open_store(
-            self._folder / equipment_sweep.LOG_FILE,
+            self._folder / EQUIPMENT_LOG,
             self._study.fingerprint,
             len(self.labels),
             MeasuredCell.from_json,
@@ -173,8 +173,9 @@ class _Sweep:
         return MeasuredCell(folder.relative_to(self._folder).as_posix(), checkpoints)
 
     def publish(self, store: Store[MeasuredCell]) -> list[dict[str, Any]]:
-        ranking = Ranking(self._plan, store.finished)
-        rows, keys = ranking.rows(), list(self._study.file.grid)
+        sweep = Sweep(plan=self._plan, cells=store.finished, on_equipment=True)
+        ranking = SweepReport(sweep)
+        rows, keys = Ranking(sweep).rows(), list(self._study.file.grid)
         cells = [
             [step, method, *map(in_a_table, point.values()), seed, *checkpoint, cell.record]
             for number, (step, method, point, seed) in enumerate(self.labels)

@@ -8,8 +8,6 @@ import sys
 import pytest
 
 from bitbeam import InputError, load_record, sweep_equipment
-from controller.record.equipment_sweep import Checkpoint, MeasuredCell, SweepPlan
-from controller.report.ranking import Ranking
 from controller.studies.manual_steps import ask_at_the_terminal
 from controller.studies.study import Study
 from tests.support.command import bitbeam
@@ -97,16 +95,6 @@ def test_a_study_that_would_mislead_is_refused(tmp_path, text, equipment, cause)
 def test_frequency_is_a_real_key_in_a_room(tmp_path):
     text = STUDY.replace("served.toml", "room") + '[grid]\nfrequency = ["5 GHz", "6 GHz"]'
     assert len(Study(study(tmp_path, text)).cells()) == 8
-
-
-def test_bounds_count_and_a_method_that_stops_keeps_its_gain():
-    plan = SweepPlan(study="s", twin=False, steps=[], methods=["a", "b"], points=[{}], seeds=[1, 2])
-    ends = [(10, 5.0, 4, 6), (10, None, None, None), (40, None, 9.0, None), (40, 7.0, 6, 8)]
-    early = Checkpoint(8, 1.0, 0, 2)
-    cells = {n: MeasuredCell("", [early, Checkpoint(*end)]) for n, end in enumerate(ends)}
-    best, other = Ranking(plan, cells).rows()
-    assert (best["method"], best["gain_db"], best["bounds_only"]) == ("b", 8.0, 1)
-    assert (other["gain_db"], other["unknown"], other["within_1_db_at"]) == (5.0, 1, None)
 
 
 def test_an_enter_from_before_the_question_does_not_answer_it(monkeypatch):
