@@ -13,6 +13,7 @@ __all__ = [
     "Grouping",
     "InputError",
     "OutputSwitchedOff",
+    "Positioner",
     "Receiver",
     "RfState",
     "RunStopped",
@@ -36,7 +37,7 @@ if TYPE_CHECKING:
         OutputSwitchedOff,
         RunStopped,
     )
-    from drivers.interfaces import Capabilities, Receiver, Surface, Transmitter
+    from drivers.interfaces import Capabilities, Positioner, Receiver, Surface, Transmitter
     from drivers.safety.rf_state import RfState
 else:
     __getattr__, __dir__ = lazy_exports(
@@ -52,7 +53,13 @@ else:
                 "OutputSwitchedOff",
                 "RunStopped",
             ],
-            "drivers.interfaces": ["Capabilities", "Receiver", "Surface", "Transmitter"],
+            "drivers.interfaces": [
+                "Capabilities",
+                "Positioner",
+                "Receiver",
+                "Surface",
+                "Transmitter",
+            ],
             "drivers.safety.rf_state": ["RfState"],
         },
     )

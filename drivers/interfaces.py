@@ -1,156 +1,44 @@
-"""The three kinds of device, and what a bench made of them can do."""
+"""The kinds of device, and all else that a driver needs to import."""
 
 from __future__ import annotations
 
 import math
+import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from numbers import Integral, Real
-from typing import ClassVar, Self
+from collections.abc import Callable, Mapping
+from typing import ClassVar, Literal, Self
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from drivers.capabilities import (
+    POWER_TOLERANCE,
+    STATE_TOLERANCE,
+    Capabilities,
+    ComplexArray,
+    FloatArray,
+    IntArray,
+    checked_beams,
+    checked_reflection,
+    checked_states,
+)
 
-from drivers.limits import MAX_ANTENNAS, MAX_ELEMENTS, MAX_STATES
+__all__ = [
+    "POWER_TOLERANCE",
+    "STATE_TOLERANCE",
+    "Capabilities",
+    "ComplexArray",
+    "Device",
+    "Feedback",
+    "FloatArray",
+    "IntArray",
+    "Positioner",
+    "Receiver",
+    "Surface",
+    "Transmitter",
+    "checked_beams",
+    "checked_reflection",
+    "checked_states",
+]
 
-ComplexArray = NDArray[np.complex128]
-FloatArray = NDArray[np.float64]
-IntArray = NDArray[np.intp]
-
-# Room for rounding, and nothing more.
-POWER_TOLERANCE = 1e-9
-STATE_TOLERANCE = 1e-6
-
-
-@dataclass(frozen=True, kw_only=True)
-class Capabilities:
-    """All that a method may know about a bench.
-
-    Attributes:
-        antennas: How many the transmitter has.
-        groups: How many coefficients the surface takes.
-        power_w: The budget over all antennas.
-        states: The coefficients that a group can take. None: any phase, at modulus 1.
-        off_state: Whether a group can also be switched to 0.
-        max_beams: How many can be on air at once. None: as many as antennas.
-        peak_hold: Whether the receiver honours `hold_peak`.
-        static_path: Whether energy also arrives by a path that the surface does not control.
-        layout: Each element's group, shape (rows, columns), seen from the front. None: not known.
-        power_control: False if the level cannot be changed, so every probe carries the budget.
-        feedback: What a method is told of each interval. "bits": the bit alone. "power": also a
-            reading that is proportional to the received power. "level": also a reading that
-            rises with that power by an unknown law.
-
-    Raises:
-        ValueError: If a value is out of range.
-    """
-
-    antennas: int
-    groups: int
-    power_w: float = 1.0
-    states: Sequence[complex] | None = None
-    off_state: bool = False
-    max_beams: int | None = None
-    peak_hold: bool = False
-    static_path: bool = False
-    layout: Sequence[Sequence[int]] | None = field(default=None, repr=False)
-    power_control: bool = True
-    feedback: str = "bits"
-
-    def __post_init__(self) -> None:
-        if self.feedback not in ("bits", "power", "level"):
-            raise ValueError(f'feedback must be "bits", "power" or "level", not {self.feedback!r}')
-        _check_count("antennas", self.antennas, MAX_ANTENNAS)
-        _check_count("groups", self.groups, MAX_ELEMENTS)
-        if self.max_beams is not None:
-            _check_count("max_beams", self.max_beams, MAX_ANTENNAS)
-        if not isinstance(self.power_w, Real) or not 0 < float(self.power_w) < math.inf:
-            raise ValueError(f"power_w must be a positive number of watts, not {self.power_w!r}")
-        if self.states is not None:
-            object.__setattr__(self, "states", checked_states(self.states))
-        if self.layout is not None:
-            object.__setattr__(self, "layout", _checked_layout(self.layout, self.groups))
-
-    @property
-    def beam_limit(self) -> int:
-        """How many beams can be on air at once."""
-        return min(self.antennas, self.max_beams or self.antennas)
-
-    def check(self, beams: ArrayLike, reflection: ArrayLike) -> None:
-        """Refuse a setting that this bench cannot put on air as it is.
-
-        Args:
-            beams: Shape (antennas, n_beams), in sqrt(W).
-            reflection: Shape (groups,).
-
-        Raises:
-            ValueError: If a shape is wrong, the budget is passed, or a value is not a state.
-        """
-        checked_beams(beams, self.antennas, self.power_w, self.beam_limit)
-        checked_reflection(reflection, self.groups, self.states, self.off_state)
-
-
-def _check_count(name: str, value: object, most: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not 1 <= int(value) <= most:
-        raise ValueError(f"{name} must be a whole number from 1 to {most}, not {value!r}")
-
-
-def _checked_layout(layout: ArrayLike, groups: int) -> tuple[tuple[int, ...], ...]:
-    """As tuples, so that capabilities can be compared and hashed."""
-    rule = f"layout must be rows of equal length that hold each group number from 0 to {groups - 1}"
-    try:
-        grid = np.asarray(layout, dtype=float)
-    except (TypeError, ValueError):
-        raise ValueError(rule) from None
-    if grid.ndim != 2 or not np.array_equal(np.unique(grid), np.arange(groups)):
-        raise ValueError(rule)
-    return tuple(map(tuple, grid.astype(int).tolist()))
-
-
-def checked_states(states: Sequence[complex]) -> tuple[complex, ...]:
-    """A state table as a tuple, refused unless it offers a real choice."""
-    try:
-        table = tuple(complex(state) for state in states)
-    except (TypeError, ValueError):
-        raise ValueError(
-            f"states must be complex numbers, such as [1, -1], not {states!r}"
-        ) from None
-    if len(table) > MAX_STATES:
-        raise ValueError(f"{len(table)} states are past the limit of {MAX_STATES}")
-    if not np.isfinite(table).all() or len(set(table)) < 2:
-        raise ValueError("states must be finite, and at least two of them must differ")
-    return table
-
-
-def checked_beams(beams: ArrayLike, antennas: int, power_w: float, most: int) -> ComplexArray:
-    """Beams as an (antennas, n_beams) array, refused if they pass the power budget."""
-    array = np.asarray(beams, dtype=np.complex128)
-    if array.ndim != 2 or array.shape[0] != antennas or not 1 <= array.shape[1] <= most:
-        raise ValueError(f"beams must have shape ({antennas}, 1 to {most}), not {array.shape}")
-    total_w = np.vdot(array, array).real
-    if not total_w <= power_w * (1 + POWER_TOLERANCE):  # NaN fails too
-        raise ValueError(f"the beams carry {total_w:.6g} W, past the budget of {power_w:.6g} W")
-    return array
-
-
-def checked_reflection(
-    reflection: ArrayLike, groups: int, states: Sequence[complex] | None, off_state: bool
-) -> ComplexArray:
-    """A reflection as a (groups,) array, refused unless the surface can take every value."""
-    array = np.asarray(reflection, dtype=np.complex128)
-    if array.shape != (groups,):
-        raise ValueError(f"reflection must have shape ({groups},), not {array.shape}")
-    if states is None:
-        distance = np.abs(np.abs(array) - 1)
-    else:
-        distance = np.abs(array[:, None] - np.asarray(states)).min(axis=1)
-    if off_state:
-        distance = np.minimum(distance, np.abs(array))
-    if not distance.max() <= STATE_TOLERANCE:
-        group = int(np.argmax(~(distance <= STATE_TOLERANCE)))
-        raise ValueError(f"{array[group]:.6g} (group {group}) is not a state of this surface")
-    return array
+Feedback = Literal["bits", "power", "level"]
 
 
 class Device(ABC):  # noqa: B024 - each kind of device adds its own abstract core
@@ -158,6 +46,8 @@ class Device(ABC):  # noqa: B024 - each kind of device adds its own abstract cor
 
     identity: str = ""
     """What the equipment says it is. Set it in `open`; it goes to the run's record."""
+    owns_port: bool = False
+    """True if it cannot share its `addresses` with another device of the same bench."""
     on_fault: Callable[[str], None] | None = None
 
     @property
@@ -201,7 +91,9 @@ class Transmitter(Device):
     power_control: bool = True
     """False if the level cannot be changed."""
     level_range_db: float = math.inf
-    """How far under the budget an antenna's level can go before it is off. Known after `open`."""
+    """How far under the power limit an antenna can go before it is off. Known after `open`."""
+    knows_levels: bool = False
+    """True if `level_range_db` holds even where it is infinite, so that 0 W can be asked for."""
     switchable: bool = True
     """False if `off` cannot switch the source off. bitbeam then never says that RF is off."""
     reports_stops: bool = False
@@ -210,7 +102,7 @@ class Transmitter(Device):
     Otherwise a doubt that `verify` keeps raising counts as a stop.
     """
     usual_power_w: ClassVar[float | None] = None
-    """A nominal budget for a bench file that gives no `power`. None: the key is required."""
+    """A nominal power for a bench file that gives no `power`. None: the key is required."""
 
     @classmethod
     def usual_antennas(cls, table: Mapping[str, object]) -> int:
@@ -232,7 +124,7 @@ class Transmitter(Device):
             beams: Shape (antennas, n_beams), in sqrt(W).
 
         Raises:
-            ValueError: If they pass the budget, or have the wrong shape.
+            ValueError: If they pass the power limit, or have the wrong shape.
             OutputSwitchedOff: If someone else has switched the output off.
             DeviceError: If the equipment fails.
         """
@@ -316,8 +208,18 @@ class Receiver(Device):
     max_beams: int | None = None
     """1 for a detector that sees one tone only."""
     reading: float | None = None
-    """A meter's last value, in `reading_unit`. It goes to the record, never to a method."""
+    """A meter's last value, in `reading_unit`. Set it in `compare`."""
     reading_unit: str = "W"
+    feedback: Feedback | None = None
+    """What its readings are, known before `open`. None: judged by `reading_unit`.
+
+    "power": proportional to the received power, or that in dB. "level": they follow the power by
+    an unknown law, as a rectenna's counts do. "bits": it has no readings.
+    """
+    reading_falls: bool = False
+    """True if a level falls as the power rises, as a logarithmic detector's voltage may."""
+    clipped: bool = False
+    """Whether the last `reading` was at full scale, and so only a lower bound on the power."""
     longest_wait_s: float = 0.0
     """How long `compare` may wait for an answer. RF stays on for that long, and is not paused."""
 
@@ -345,3 +247,32 @@ class Receiver(Device):
 
     def reset(self) -> None:
         """Set the reference back to 0, if the equipment can."""
+
+
+class Positioner(Device):
+    """A turntable, or an arm that carries the receiver. Angles here are the motor's own.
+
+    The bench switches RF off first, checks the limits, and waits for arrival and settling.
+    """
+
+    wait: Callable[[float], None] = staticmethod(time.sleep)
+    """Sleeps for some seconds, but raises at a stop. A `turn` that waits should call it often."""
+
+    @abstractmethod
+    def turn(self, angle_deg: float) -> None:
+        """Start a move. Unless `position_deg` can follow it, return only once it has ended.
+
+        Args:
+            angle_deg: Where to.
+
+        Raises:
+            DeviceError: If the equipment fails or refuses.
+        """
+
+    def position_deg(self) -> float | None:
+        """Where it is now, not where it was sent. None if the equipment cannot tell."""
+        return None
+
+    @abstractmethod
+    def stop(self) -> None:
+        """Stop the motor where it is. Raise `DeviceError` if that cannot be done."""

@@ -17,6 +17,8 @@ def pairs(values: ComplexArray) -> Any:
 
 def from_pairs(nested: object, dimensions: int) -> ComplexArray:
     """The inverse of `pairs`. Raises ValueError on anything else."""
+    if isinstance(nested, list) and not nested:  # the pattern of a bench with no surface
+        return np.empty((0,) * dimensions, dtype=np.complex128)
     array = np.array(nested)
     if array.dtype.kind not in "if" or array.ndim != dimensions + 1 or array.shape[-1] != 2:
         raise ValueError(f"expected a {dimensions}-dimensional array of [re, im] pairs")

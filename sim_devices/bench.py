@@ -158,7 +158,7 @@ def _own_simulator(config: BenchConfig, twin: bool) -> Iterator[SimulatedBench]:
     for role, device in config.devices.items():
         if twin and device.driver not in (*STANDINS[role], "sim"):
             log.warning("%s has no stand-in: a sim %s takes its place.", device.driver, role)
-    if config.simulation.channel_file:
+    if config.simulation.channel_file or (config.simulation.direct_file and not config.has_surface):
         read_channel(config)  # here too, so that notes on the file reach this process's log
     with ExitStack() as stack:
         server = Child(

@@ -23,8 +23,9 @@ class Control:
 
     def channel(self) -> tuple[ComplexArray, ComplexArray]:
         reply = self._link.request("channel")
-        cascaded = from_pairs(reply["cascaded"], 2)
-        return self._grouping.combine(cascaded), from_pairs(reply["direct"], 1)
+        direct = from_pairs(reply["direct"], 1)
+        cascaded = from_pairs(reply["cascaded"], 2).reshape(-1, len(direct))
+        return self._grouping.combine(cascaded), direct
 
     def evaluate(self, beams: ComplexArray, reflection: ComplexArray) -> float:
         elements = pairs(self._grouping.expand(reflection))

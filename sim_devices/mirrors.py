@@ -14,6 +14,7 @@ class _Mirror(Device, Generic[D]):
     def __init__(self, real: D, image: D) -> None:
         self.real = real
         self.image = image
+        self.owns_port = real.owns_port
         self._opened = ExitStack()
 
     @property
@@ -55,6 +56,8 @@ class MirroredTransmitter(_Mirror[Transmitter], Transmitter):
         self.keeps_phase = self.real.keeps_phase
         self.power_control = self.real.power_control
         self.level_range_db = self.real.level_range_db
+        self.knows_levels = self.real.knows_levels
+        self.reports_stops = self.real.reports_stops
         self.switchable = self.real.switchable
 
     def transmit(self, beams: ComplexArray) -> None:

@@ -98,7 +98,7 @@ class Operations:
                 "write": lambda request: world.set_elements(self._elements(request)),
             },
             "receiver": {
-                "hello": lambda _: {"device": "receiver"},
+                "hello": lambda _: {"device": "receiver", "readings": True},
                 "compare": self._compare,
                 "reset": lambda _: world.reset_reference(),
             },
@@ -142,8 +142,12 @@ class Operations:
 
     def _compare(self, request: Message) -> Message:
         hold_peak, tell_output = _flag(request, "hold_peak"), _flag(request, "tell_output")
-        inverted = self._world.config.devices["receiver"].arguments.get("invert", False)
-        reply = {"rose": bool(self._world.compare(hold_peak)) != inverted}
+        tell_reading, world = _flag(request, "tell_reading"), self._world
+        inverted = world.config.devices["receiver"].arguments.get("invert", False)
+        reading_w = world.measure()
+        reply: Message = {"rose": bool(world.harvester.compare(reading_w, hold_peak)) != inverted}
+        if tell_reading:
+            reply["reading_w"] = float(reading_w)
         return reply | self._output() if tell_output else reply
 
     def _channel(self, _: Message) -> Message:

@@ -1,4 +1,4 @@
-"""Three devices, opened together and always left with RF off."""
+"""A bench's devices, opened together and always left with RF off."""
 
 from __future__ import annotations
 
@@ -10,10 +10,12 @@ from pathlib import Path
 from typing import Protocol, Self, cast
 
 from drivers.bench.config import BenchConfig, Changes, Tables, load_bench
+from drivers.bench.no_surface import NoSurface
 from drivers.bench.registry import BUILT_IN
 from drivers.bench.schema import ROLES
 from drivers.errors import InputError, RunStopped, blame, describe
 from drivers.interfaces import Capabilities, ComplexArray, Device, Receiver, Surface, Transmitter
+from drivers.readings import feedback_of
 from drivers.safety.guard import Guard
 from drivers.safety.interlock import Interlock
 from drivers.safety.locks import locked
@@ -42,11 +44,11 @@ class Truth(Protocol):
 
 
 class Bench:
-    """Three devices, from `open_bench`. Entering locks and opens them; leaving switches RF off.
+    """The devices, from `open_bench`. Entering locks and opens them; leaving switches RF off.
 
     Attributes:
         transmitter: Its driver.
-        surface: Its driver.
+        surface: Its driver. With no `[surface]`, one that takes an empty pattern.
         receiver: Its driver.
         config: The bench file, checked and in SI units.
     """
@@ -59,12 +61,14 @@ class Bench:
         """Whether stand-ins play the equipment."""
         self.truth: Truth | None = None
         self.transmitter = cast(Transmitter, self._build("transmitter"))
-        self.surface = cast(Surface, self._build("surface"))
+        self.surface = cast(Surface, self._build("surface")) if config.has_surface else NoSurface()
         self.receiver = cast(Receiver, self._build("receiver"))
         with config.reader.at("receiver"):
             self.receiver.listen_to(self._transmitter_driver())
         self._refuse_one_port_for_two()
-        self.unopened = set(ROLES)
+        if config.wants_readings and feedback_of(self.receiver) == "bits":
+            self._refuse_readings()
+        self.unopened = set(config.devices)
         """The devices that have never opened."""
         self._opened: dict[str, Device] = {}
         self._guard: Guard | None = None
@@ -85,19 +89,20 @@ class Bench:
             max_beams=min(limits, default=None),
             peak_hold=self.receiver.peak_hold,
             static_path=self.config.static_path,
-            layout=self.config.grouping.layout,
+            layout=self.config.grouping.layout or None,
             power_control=self.transmitter.power_control,
+            feedback=feedback_of(self.receiver) if self.config.wants_readings else "bits",
         )
 
     @property
     def devices(self) -> dict[str, Device]:
-        """The three drivers, by role."""
-        return {role: getattr(self, role) for role in ROLES}
+        """The drivers that every interval needs, by role."""
+        return {role: getattr(self, role) for role in self.config.devices}
 
     @property
     def is_open(self) -> bool:
-        """Whether all three devices are open, and locked for this process."""
-        return len(self._opened) == len(ROLES) and self._opened_by == os.getpid()
+        """Whether its `devices` are open, and locked for this process."""
+        return len(self._opened) == len(self.config.devices) and self._opened_by == os.getpid()
 
     @property
     def rf_state(self) -> RfState:
@@ -170,6 +175,7 @@ class Bench:
                 for other in failures[1:]:
                     failures[0].add_note(describe(other))
                 raise failures[0]
+            self._try_undeclared_readings()
         except BaseException as error:
             self.__exit__(type(error), error, None)
             raise
@@ -204,12 +210,32 @@ class Bench:
         return self.transmitter
 
     def _refuse_one_port_for_two(self) -> None:
-        """A lab's own drivers may share a link, but ours each take a port for themselves."""
-        pair = [self.config.devices[role] for role in ("surface", "receiver")]
-        ours = all(is_built_in(self.config, d.role) and "port" in d.arguments for d in pair)
+        pair = [self.config.devices.get(role) for role in ("surface", "receiver")]
+        ours = all(d and is_built_in(self.config, d.role) and "port" in d.arguments for d in pair)
         if ours and set(self.surface.addresses) & set(self.receiver.addresses):
             with self.config.reader.at("receiver", "port"):
                 raise InputError("is the surface's port too; give each board a port of its own")
+
+    def _try_undeclared_readings(self) -> None:
+        """Only a comparison shows whether such a driver sets `reading`. RF is still off."""
+        if not self.config.wants_readings or self.receiver.feedback is not None:
+            return
+        try:
+            self.receiver.compare()
+            is_bit_alone = self.receiver.reading is None
+            self.receiver.reset()
+        except Exception as error:  # a tag may need RF to answer; the first interval will tell
+            log.debug("The receiver did not answer with RF off: %s", error)
+            return
+        if is_bit_alone:
+            self._refuse_readings()
+
+    def _refuse_readings(self) -> None:
+        with self.config.reader.at("feedback"):
+            raise InputError(
+                f"the receiver ({self.config.devices['receiver'].driver}) gives a bit and no "
+                "reading, so readings cannot be the feedback; use bits, or a meter"
+            )
 
     def _needs_guard(self) -> bool:
         return self.transmitter.switchable
@@ -223,7 +249,7 @@ class Bench:
         names = {r: lock_names(d, self.config.tables[r]) for r, d in self.devices.items()}
         equipment = equipment_names(self.transmitter, self.config)
         requests = StopRequests([*equipment, *file_names(self.config.source, self.config.folder)])
-        for role in ROLES:  # all locks first: nothing is touched while any device is another's
+        for role in names:  # all locks first: nothing is touched while any device is another's
             self._held.enter_context(locked(role, set(names[role]) - locks))
             locks.update(names[role])
         if self._needs_guard():

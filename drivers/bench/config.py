@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import dataclasses
 import os
 from collections.abc import Mapping
@@ -10,9 +9,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from drivers.bench import schema
+from drivers.bench.changes import Changes, Tables, with_changes
+from drivers.bench.geometry import (
+    geometry_of_room,
+    read_geometry,
+    room_of_geometry,
+    with_room_implied,
+)
 from drivers.bench.grouping import Grouping
 from drivers.bench.registry import find_driver
 from drivers.bench.shipped import shipped_setups
@@ -23,11 +27,16 @@ from drivers.files.text_files import read_toml
 from drivers.interfaces import Device, Surface, Transmitter
 from drivers.loading.lab_code import make_importable
 
-Tables = dict[str, Any]
-Changes = Mapping[str, Any]
-"""New values by dotted key, such as {"surface.groups": 16}. None removes a key."""
+__all__ = [
+    "BenchConfig",
+    "Changes",
+    "DeviceConfig",
+    "Tables",
+    "load_bench",
+    "read_tables",
+    "with_changes",
+]
 
-_PAPER_ANTENNAS = 4
 _PAPER_SIZE = (8, 8)
 
 
@@ -51,26 +60,35 @@ class BenchConfig:
         self.reader = read = TableReader(source, folder, _homes())
         with read.at("format"):
             _check_format(tables.get("format", schema.FORMAT))
-        sections = (*schema.ROLES, "method", "simulation")
+        sections = (*schema.ROLES, "geometry", "method", "simulation")
         top = schema.BenchKeys(**read.arguments(schema.BenchKeys, tables, other_keys=sections))
         self.description = top.description
         self.frequency_hz = top.frequency_hz
         self.interval_s = top.interval_s
         self.settle_s = top.settle_s
-        self.static_path = top.static_path
+        self.feedback = top.feedback
+        self.has_surface = "surface" in tables
+        self.static_path = top.static_path or not self.has_surface
         self.retries = top.retries
 
-        classes = {role: self._driver_class(role) for role in schema.ROLES}
+        roles = [role for role in schema.ROLES if role != "surface" or self.has_surface]
+        classes = {role: self._driver_class(role) for role in roles}
         self._read_transmitter(classes["transmitter"])
-        self._read_surface(classes["surface"])
-        self.devices = {role: self._device(role, classes[role]) for role in schema.ROLES}
+        self.grouping = Grouping.empty()
+        self.states: tuple[complex, ...] | None = None
+        self.off_state = False
+        if self.has_surface:
+            self._read_surface(classes["surface"])
+        self.devices = {role: self._device(role, classes[role]) for role in roles}
 
         method = self._table("method", {})
         self.method = self._common_keys(schema.MethodKeys, "method", method)
         self.method_options = {k: v for k, v in method.items() if k not in _keys(schema.MethodKeys)}
-        self.simulation = read.build(
-            schema.SimulationKeys, tables.get("simulation", {}), "simulation"
-        )
+        self._read_geometry_and_simulation()
+
+    @property
+    def wants_readings(self) -> bool:
+        return self.feedback == "readings"
 
     def changed(self, changes: Changes) -> BenchConfig:
         """This bench with some keys replaced, checked afresh."""
@@ -90,7 +108,7 @@ class BenchConfig:
         unfilled = [
             f"{role}.{key}"
             for role in roles
-            for key, value in self.tables[role].items()
+            for key, value in self.tables.get(role, {}).items()
             if schema.is_placeholder(value)
         ]
         if unfilled:
@@ -136,14 +154,13 @@ class BenchConfig:
     def _read_transmitter(self, driver: type[Transmitter]) -> None:
         table = self._table("transmitter")
         self.power_is_known = "power" in table
-        """False if `power_w` is only a nominal budget, as for a source that is switched by hand."""
+        """False if `power_w` is only a nominal power, as for a source that is switched by hand."""
         if not self.power_is_known and driver.usual_power_w is not None:
             table = table | {"power": f"{driver.usual_power_w} W"}
         if "power" not in table:  # a misspelt key says more than a missing one
             self._device("transmitter", driver, facts=dict.fromkeys(_FACTS))
         keys = self._common_keys(schema.TransmitterKeys, "transmitter", table)
-        usual = _PAPER_ANTENNAS if table["driver"] == "sim" else driver.usual_antennas(table)
-        self.antennas: int = keys.antennas or usual
+        self.antennas: int = keys.antennas or driver.usual_antennas(table)
         self.power_w: float = keys.power_w
 
     def _read_surface(self, driver: type[Surface]) -> None:
@@ -161,7 +178,20 @@ class BenchConfig:
         else:
             with self.reader.at("surface", "states"):
                 self.states = parse_states(keys.states, self.frequency_hz, keys.states_parameter)
-        self.off_state: bool = keys.off_state
+        self.off_state = keys.off_state
+
+    def _read_geometry_and_simulation(self) -> None:
+        read, table, typed = self.reader, self._table("simulation", {}), None
+        if "geometry" in self.tables:
+            typed = read.build(schema.GeometryKeys, self.tables["geometry"], "geometry")
+            table = with_room_implied(table)
+        keys = read.build(schema.SimulationKeys, table, "simulation")
+        # Equipment ignores [simulation], and so does its twin's geometry, to refuse as it would.
+        is_simulated = self.devices["receiver"].driver == "sim"
+        room = geometry_of_room(keys, self.frequency_hz) if is_simulated else None
+        with read.at("geometry"):
+            self.geometry = read_geometry(typed, room)
+        self.simulation = room_of_geometry(keys, typed) if typed else keys
 
     def _device(self, role: str, driver: type[Device], facts: Tables | None = None) -> DeviceConfig:
         common = {"transmitter": schema.TransmitterKeys, "surface": schema.SurfaceKeys}.get(role)
@@ -177,7 +207,10 @@ class BenchConfig:
 
 
 # A driver's constructor is handed whichever of these it names.
-_FACTS = ("frequency_hz", "interval_s", "antennas", "power_w", "grouping", "states", "off_state")
+_FACTS = (
+    *("frequency_hz", "interval_s", "wants_readings"),
+    *("antennas", "power_w", "grouping", "states", "off_state"),
+)
 
 
 def _keys(keys: type[Any]) -> list[str]:
@@ -195,9 +228,10 @@ def _homes() -> dict[str, str]:
         key: f"it belongs under [{name}], as {name}.{key}"
         for name, keys in tables.items()
         for key in _keys(keys)
-        if key not in (*schema.ROLES, "seed")  # these have two homes
+        if key not in (*schema.ROLES, "seed", "pitch")  # these have two homes
     }
     top = "it belongs at the top, above the first [table]"
+    homes["pitch"] = "it belongs under [geometry], or under [simulation] for a room alone"
     return homes | dict.fromkeys(_keys(schema.BenchKeys), top)
 
 
@@ -226,35 +260,6 @@ def _surface_size(
         if isinstance(keys.groups, int) and keys.groups > 0:
             return 1, keys.groups
     raise InputError("give both rows and columns, such as rows = 8 and columns = 8")
-
-
-def with_changes(tables: Tables, changes: Changes) -> Tables:
-    changed = copy.deepcopy(tables)
-    for dotted, value in changes.items():
-        *parents, key = dotted.split(".")
-        table = changed
-        for parent in parents:
-            table = table.setdefault(parent, {})
-            if not isinstance(table, dict):
-                raise InputError(f"cannot set {dotted}: {parent} is not a table")
-        if value is None:
-            table.pop(key, None)
-        else:
-            table[key] = _as_in_a_file(value)
-    return changed
-
-
-def _as_in_a_file(value: Any) -> Any:
-    """A script's value in TOML's types, so that it can be recorded and sent to other processes."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: _as_in_a_file(part) for key, part in value.items()}
-    if isinstance(value, list | tuple):
-        return [_as_in_a_file(part) for part in value]
-    if isinstance(value, complex):
-        return [value.real, value.imag]
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def read_tables(bench: str | os.PathLike[str]) -> tuple[Tables, str, Path]:

@@ -59,6 +59,11 @@ class Grouping:
             labels = _named(rows, columns, groups.strip().lower())
         return cls(rows, columns, np.unique(labels, return_inverse=True)[1])
 
+    @classmethod
+    def empty(cls) -> Grouping:
+        """That of a bench with no surface: no elements and no groups."""
+        return cls(0, 0, np.empty(0, dtype=np.intp))
+
     @property
     def elements(self) -> int:
         """How many elements there are."""
@@ -67,7 +72,7 @@ class Grouping:
     @cached_property
     def groups(self) -> int:
         """How many groups there are."""
-        return int(self.labels.max()) + 1
+        return int(self.labels.max(initial=-1)) + 1
 
     @cached_property
     def layout(self) -> list[list[int]]:

@@ -10,7 +10,8 @@ from typing import Any
 
 import tomli_w
 
-from drivers.bench.config import BenchConfig, Changes, with_changes
+from drivers.bench.changes import Changes, with_changes
+from drivers.bench.config import BenchConfig
 from drivers.bench.schema import FORMAT
 
 

@@ -64,6 +64,7 @@ class BenchKeys:
     settle_s: Annotated[float, Field(ge=0, le=60)] = 1e-3
     static_path: bool = True
     retries: Retries = 8
+    feedback: Literal["bits", "readings"] = "bits"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,6 +84,13 @@ class SurfaceKeys:
 
 
 @dataclass(frozen=True, kw_only=True)
+class GeometryKeys:
+    pitch_m: Pitch | tuple[Pitch, Pitch] | None = None
+    transmitter_m: Position | None = None
+    receiver_m: Position | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class MethodKeys:
     name: str | None = None
     seed: Seed = 0
@@ -91,7 +99,7 @@ class MethodKeys:
 
 _PAPER_POSITIONS_M = ((0.0, 0.0), (5.0, 2.0), (5.0, 0.0))
 # The keys that mean something to one kind of channel alone.
-_CHANNEL_KEYS = {
+CHANNEL_KEYS = {
     "paper": "reference_gain_db path_loss_exponent rician_factor correlation drift_correlation",
     "room": "room_from_m room_to_m wall_reflection pitch_m design_frequency_hz walk_m move_m",
 }
@@ -152,6 +160,14 @@ class SimulationKeys:
     receiver: dict[str, Any] = field(default_factory=dict)
 
     @property
+    def is_from_files(self) -> bool:
+        return self.channel_file is not None or self.direct_file is not None
+
+    @property
+    def is_room(self) -> bool:
+        return self.channel == "room" and not self.is_from_files
+
+    @property
     def paper_positions_m(self) -> list[tuple[float, ...]]:
         """The transmitter, the surface and the receiver. Two coordinates mean a height of 0."""
         given = (self.transmitter_position_m, self.surface_position_m, self.receiver_position_m)
@@ -162,13 +178,13 @@ class SimulationKeys:
         if self.channel == "paper" and len(set(self.paper_positions_m)) < 3:
             raise ValueError("two devices share one position; move them apart")
         other = "paper" if self.channel == "room" else "room"
-        for name in _CHANNEL_KEYS[other].split():
+        for name in CHANNEL_KEYS[other].split():
             if getattr(self, name) != getattr(SimulationKeys, name):
                 raise ValueError(
                     f'{key_of(name)[0]} has no effect with channel = "{self.channel}"; '
                     f'remove it, or write channel = "{other}"'
                 )
-        if self.channel_file is not None and (self.walk_m or self.move_m):
+        if self.is_from_files and (self.walk_m or self.move_m):
             raise ValueError("a receiver cannot walk or move in a channel_file; remove one of them")
         if any(low >= high for low, high in zip(self.room_from_m, self.room_to_m, strict=True)):
             raise ValueError("each coordinate of room_from must be under that of room_to")

@@ -20,7 +20,9 @@ class ManualTransmitter(Transmitter):
     max_beams = 1
     power_control = False
     level_range_db = 0.0
+    knows_levels = True
     switchable = False
+    reports_stops = True
     usual_power_w = 1.0
 
     def __init__(self, *, antennas: int, power_w: float) -> None:

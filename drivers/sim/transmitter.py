@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 from drivers.bench.schema import Count, Timeout
 from drivers.errors import OutputSwitchedOff
 from drivers.interfaces import ComplexArray, Transmitter, checked_beams
@@ -9,9 +11,17 @@ from drivers.json_arrays import pairs
 from drivers.sim.device import USUAL_TIMEOUT_S, SimDevice
 from drivers.sim.link import Message
 
+_PAPER_ANTENNAS = 4
+
 
 class SimTransmitter(SimDevice, Transmitter):
     role = "transmitter"
+    reports_stops = True
+    knows_levels = True
+
+    @classmethod
+    def usual_antennas(cls, table: Mapping[str, object]) -> int:
+        return _PAPER_ANTENNAS
 
     def __init__(
         self,

@@ -23,12 +23,11 @@ class Channel:
     def __init__(self, config: BenchConfig) -> None:
         keys, elements = config.simulation, config.grouping.elements
         with config.reader.at("simulation", "direct_file"):
-            if keys.direct_file is not None and keys.channel_file is None:
+            if keys.direct_file is not None and keys.channel_file is None and config.has_surface:
                 raise InputError("goes with channel_file; for a drawn channel use direct_loss")
         # A stream each, so that switching one effect on leaves the other draws as they were.
         fading, motion, flaws = np.random.default_rng([keys.seed, 1]).spawn(3)
-        in_room = keys.channel == "room" and keys.channel_file is None
-        self.propagation = Room(config, motion) if in_room else Fading(config, fading, motion)
+        self.propagation = Room(config, motion) if keys.is_room else Fading(config, fading, motion)
         gain_db, phase_deg = flaws.uniform(-1, 1, (2, config.antennas))
         self._chains = 10 ** (keys.chain_gain_spread_db * gain_db / 20) * np.exp(
             1j * np.radians(keys.chain_phase_spread_deg * phase_deg)

@@ -23,11 +23,12 @@ _USABLE_MODULI = (1e-100, 1e100)  # their squares stay far from the ends of a fl
 def read_channel(config: BenchConfig) -> tuple[ComplexArray, ComplexArray]:
     """The cascaded channel that a bench names, and its static path (zero if it gives none)."""
     keys, antennas = config.simulation, config.antennas
-    assert keys.channel_file is not None
     direct = np.zeros(antennas, dtype=np.complex128)
     with config.reader.at("simulation", "direct_loss"):
         if keys.direct_loss_db is not None:
             raise InputError("is for a drawn channel; with channel_file use direct_file")
+    if not config.has_surface:
+        return np.empty((0, antennas), dtype=np.complex128), _direct_alone(config)
     with config.reader.at("simulation", "channel_file"):
         file = _open(config)
         direct_name = file.named(_DIRECT_NAMES) if len(file.contents) > 1 else None
@@ -42,6 +43,23 @@ def read_channel(config: BenchConfig) -> tuple[ComplexArray, ComplexArray]:
             other.say_what_was_taken()
     _warn_of_gain(file, cascaded, direct)
     return cascaded, direct
+
+
+def _direct_alone(config: BenchConfig) -> ComplexArray:
+    """With no surface the direct path is the whole channel, so either key may name it."""
+    keys = config.simulation
+    with config.reader.at("simulation", "direct_file" if keys.direct_file else "channel_file"):
+        if keys.direct_file and keys.channel_file:
+            raise InputError("a bench with no [surface] has one path; keep this or channel_file")
+        path = keys.direct_file or keys.channel_file
+        assert path is not None
+        file = ArrayFile(path)
+        direct = _direct(file, file.named(_DIRECT_NAMES) or file.choose(_CHANNEL_NAMES), config)
+        if np.abs(direct).max() < _USABLE_MODULI[0]:
+            raise InputError(f"{path}: the channel is all zeros, so no energy would arrive")
+        file.say_what_was_taken()
+    _warn_of_gain(file, np.empty((0, len(direct)), dtype=np.complex128), direct)
+    return direct
 
 
 def _open(config: BenchConfig) -> ArrayFile:

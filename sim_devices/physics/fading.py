@@ -34,10 +34,10 @@ class Fading:
         self._grouping = config.grouping
         self._antennas = config.antennas
         self._motion = motion
-        if keys.channel_file is None:
-            self._draw(fading, config)
-        else:
+        if keys.is_from_files:
             self._load(config)
+        else:
+            self._draw(fading, config)
         self._combine()
 
     def drift(self) -> bool:

@@ -98,7 +98,7 @@ def test_the_surface_takes_every_state_and_nothing_else(bench):
 def test_beams_past_the_budget_are_refused_not_clipped(on_air):
     beams, _ = random_setting(on_air, np.random.default_rng(0))
     for wrong in (1.01 * beams, np.nan * beams, np.vstack([beams, beams]) / 2):
-        with pytest.raises(ValueError, match=r"budget|shape"):
+        with pytest.raises(ValueError, match=r"power limit|shape"):
             on_air.transmitter.transmit(wrong)
     assert not left_on(on_air)
 

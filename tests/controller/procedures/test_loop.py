@@ -68,7 +68,7 @@ class TooLoud(Method):
 
 def test_a_probe_past_the_budget_never_reaches_a_driver():
     bench, room = fake_bench()
-    with bench, pytest.raises(ValueError, match="past the budget"):
+    with bench, pytest.raises(ValueError, match="past the power limit"):
         run(bench, TooLoud(bench.capabilities))
     assert "transmit" not in room.calls
 

@@ -74,7 +74,7 @@ def test_a_method_cannot_pass_the_benchs_limits():
     bench = in_process("paper", ROUGH)
     probe = create_method("greedy", bench.capabilities).ask()
     make = type(probe)
-    with pytest.raises(ValueError, match="past the budget"):
+    with pytest.raises(ValueError, match="past the power limit"):
         bench.interval(make(2 * probe.beams, probe.reflection))
     with pytest.raises(ValueError, match="not a state"):
         bench.interval(make(probe.beams, 1j * probe.reflection))

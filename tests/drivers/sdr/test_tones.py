@@ -72,5 +72,5 @@ def test_the_budget_holds_where_rounding_is_coarsest():
 def test_zero_beams_are_zero_samples_and_excess_is_refused():
     maker, _ = synthesiser()
     assert not maker.codes(np.zeros((4, 1))).any()
-    with pytest.raises(ValueError, match="past the budget"):
+    with pytest.raises(ValueError, match="past the power limit"):
         maker.codes(np.ones((4, 1)))

@@ -1,0 +1,26 @@
+"""From a receiver's readings to the feedback that a method is told."""
+
+from __future__ import annotations
+
+from drivers.interfaces import Feedback, Receiver
+
+WATTS = {"W": 1.0, "mW": 1e-3, "uW": 1e-6, "µW": 1e-6, "nW": 1e-9, "dBm": 1e-3, "dBW": 1.0}
+"""Each unit of power in watts, once `as_feedback` has made its readings linear."""
+_UNCALIBRATED = ("FS", "dBFS", "relative")  # proportional to power, on an unknown scale
+_HIGHEST_DB = 3000.0  # a float ends soon after
+
+
+def is_power(unit: str) -> bool:
+    """Whether a ratio of powers follows from readings in this unit."""
+    return unit in WATTS or unit in _UNCALIBRATED
+
+
+def feedback_of(receiver: Receiver) -> Feedback:
+    """What a driver declares. One that does not is taken to have readings, in its unit."""
+    return receiver.feedback or ("power" if is_power(receiver.reading_unit) else "level")
+
+
+def as_feedback(reading: float, unit: str, falls: bool = False) -> float:
+    """A reading on a scale that rises with the power, and is linear where the unit is in dB."""
+    value = -reading if falls else reading
+    return 10 ** (min(value, _HIGHEST_DB) / 10) if unit.startswith("dB") else value
