@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 
 from bitbeam import create_method
 from controller.report import plotting
-from controller.studies.in_process import InProcessBench
+from controller.studies.in_process import ideal_w
 from drivers.bench.config import load_bench
+from sim_devices.offline import OfflineBench
 from sim_devices.physics.room import Room
 
 SHOWN_AT = (1, 16, 32, 128)
@@ -20,7 +21,7 @@ ACROSS_M, DEPTH_M = np.linspace(-2.5, 2.5, 150), np.linspace(0.15, 4, 120)
 
 def main() -> None:
     config = load_bench("room")
-    bench = InProcessBench(config)
+    bench = OfflineBench(config)
     method = create_method("adaptive", bench.capabilities)
     answers = [method.best() for _ in bench.steps(method)]
     shown = {min(count, len(answers)): answers[:count][-1] for count in SHOWN_AT}
@@ -40,7 +41,7 @@ def main() -> None:
         for (count, setting), power, (top, bottom) in zip(
             shown.items(), reflected, panels.T, strict=True
         ):
-            share = bench.harvested_w(setting) / bench.ideal_w()
+            share = bench.harvested_w(setting) / ideal_w(bench)
             top.set_title(f"{count} bit{'s' * (count > 1)}: {share:.0%} of ideal")
             front = setting.reflection.real.reshape(config.grouping.rows, -1)
             top.imshow(

@@ -7,6 +7,7 @@ from drivers.bench.schema import FaultKind
 from drivers.interfaces import ComplexArray
 from drivers.json_arrays import from_pairs, pairs
 from drivers.sim.link import Message, ZeroMqLink
+from sim_devices.offline import AnyMethod, AnySetting, OfflineBench
 
 _TIMEOUT_S = 5.0
 
@@ -34,6 +35,9 @@ class Control:
 
     def power_log(self) -> list[float]:
         return list(self._link.request("power_log")["harvested_w"])
+
+    def answer_of(self, method: AnyMethod) -> AnySetting:
+        return OfflineBench.on_channel(*self.channel(), method.capabilities).run(method)
 
     def state(self) -> Message:
         return self._link.request("state")

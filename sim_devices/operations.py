@@ -5,7 +5,6 @@ from __future__ import annotations
 import typing
 from collections.abc import Callable
 
-import numpy as np
 import orjson
 
 from drivers.bench.schema import ROLES, FaultKind
@@ -134,11 +133,7 @@ class Operations:
         if len(values) != config.grouping.elements:
             raise ValueError(f"elements must be {config.grouping.elements} long, not {len(values)}")
         checked_reflection(values, config.grouping.elements, told, config.off_state)
-        if told is None or config.states in (told, None):
-            return values
-        # The surface's real states differ from the table that its driver was given.
-        codes = np.abs(values[:, None] - np.array([*told, 0])).argmin(axis=1)
-        return np.asarray(np.append(np.resize(np.array(config.states), len(told)), 0)[codes])
+        return self._world.real_states(values, told)
 
     def _compare(self, request: Message) -> Message:
         hold_peak, tell_output = _flag(request, "hold_peak"), _flag(request, "tell_output")

@@ -65,6 +65,14 @@ class World:
         """Latch one coefficient an element, row by row from the top left."""
         self.elements = coefficients
 
+    def real_states(self, values: ComplexArray, told: tuple[complex, ...] | None) -> ComplexArray:
+        """What the surface makes of values from the table `told`, which its own may differ from."""
+        real = self.config.states
+        if told is None or real in (told, None):
+            return values
+        codes = np.abs(values[:, None] - np.array([*told, 0])).argmin(axis=1)
+        return np.asarray(np.append(np.resize(np.array(real), len(told)), 0)[codes])
+
     def harvested_w(self) -> float:
         """The true DC power at this moment."""
         return self.evaluate(self.beams, self.elements)

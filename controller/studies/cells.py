@@ -12,11 +12,12 @@ from typing import Any, NamedTuple
 from threadpoolctl import threadpool_limits
 
 from controller.record.layout import Recipe
-from controller.studies.in_process import InProcessBench
+from controller.studies.in_process import ideal_w
 from controller.studies.workers import Failure
 from drivers.bench.config import BenchConfig, Tables, with_changes
 from drivers.errors import describe
 from drivers.loading.lab_code import make_importable
+from sim_devices.offline import OfflineBench
 
 # The limit on BLAS threads is the whole process's, and a Dask worker may have several threads.
 _ONE_AT_A_TIME = threading.Lock()
@@ -52,10 +53,10 @@ def run_cell(cell: Cell) -> Outcome | Failure:
         changes = {"simulation.seed": cell.recipe.seed, **cell.files}
         with _ONE_AT_A_TIME, threadpool_limits(1):  # more threads may round differently
             config = BenchConfig(with_changes(cell.tables, changes), "bench", Path())
-            bench = InProcessBench(config, cell.power_control)
+            bench = OfflineBench(config, power_control=cell.power_control)
             method = cell.recipe.create(bench.capabilities)
             harvested_w = bench.harvested_w(bench.run(method))
-            return Outcome(method.intervals, harvested_w, bench.ideal_w())
+            return Outcome(method.intervals, harvested_w, ideal_w(bench))
     except (Exception, SystemExit) as error:  # a lab's own method may raise anything
         return Failure(describe(error))
 

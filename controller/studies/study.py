@@ -20,7 +20,7 @@ from controller.methods.options import whole_number
 from controller.procedures.runner import choose_recipe
 from controller.record.layout import Recipe
 from controller.studies.cells import Cell
-from controller.studies.in_process import InProcessBench, has_power_control, simulated_tables
+from controller.studies.in_process import has_power_control, simulated_tables
 from controller.studies.study_file import MOST_CELLS, StudyFile, read_study_file
 from drivers.bench.config import BenchConfig, read_tables, with_changes
 from drivers.bench.schema import ROLES
@@ -30,6 +30,7 @@ from drivers.errors import InputError, suggest
 from drivers.files.text_files import as_typed
 from drivers.interfaces import Capabilities
 from drivers.loading.lab_code import make_importable
+from sim_devices.offline import OfflineBench
 
 _MOST_POINTS = 10_000
 _ADDRESSES = [
@@ -124,7 +125,7 @@ class Study:
         with file.reader.at("grid" if changes else "bench"):
             config = BenchConfig(with_changes(self._tables, changes), source, self._folder)
             simulated = BenchConfig(simulated_tables(config), source, self._folder)
-            bench = InProcessBench(simulated, has_power_control(config))
+            bench = OfflineBench(simulated, power_control=has_power_control(config))
             capabilities = bench.capabilities
             self._worlds.append(_digest_of_world(bench, simulated))
             if self._equipment:
@@ -240,7 +241,7 @@ def _unplayed_keys(config: BenchConfig) -> set[str]:
     return differences | ({"fault_rate"} if keys.fault_rate else set())
 
 
-def _digest_of_world(bench: InProcessBench, config: BenchConfig) -> bytes:
+def _digest_of_world(bench: OfflineBench, config: BenchConfig) -> bytes:
     """Of all that a simulated cell depends on, but its method."""
     fits = bench.capabilities
     facts = repr((fits, fits.layout, config.simulation)).encode()

@@ -7,7 +7,7 @@ import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Protocol, Self, cast
+from typing import Any, Protocol, Self, cast
 
 from drivers.bench.config import BenchConfig, Changes, Tables, load_bench
 from drivers.bench.no_surface import NoSurface
@@ -41,6 +41,9 @@ class Truth(Protocol):
 
     def power_log(self) -> list[float]:
         """The power harvested in each interval since the last call."""
+
+    def answer_of(self, method: Any) -> Any:
+        """The setting that a method would find on the present channel, with a clean receiver."""
 
 
 class Bench:

@@ -101,7 +101,8 @@ _PAPER_POSITIONS_M = ((0.0, 0.0), (5.0, 2.0), (5.0, 0.0))
 # The keys that mean something to one kind of channel alone.
 CHANNEL_KEYS = {
     "paper": "reference_gain_db path_loss_exponent rician_factor correlation drift_correlation",
-    "room": "room_from_m room_to_m wall_reflection pitch_m design_frequency_hz walk_m move_m",
+    "room": "room_from_m room_to_m wall_reflection pitch_m design_frequency_hz walk_m move_m "
+    "furniture blockage_db",
 }
 
 
@@ -130,6 +131,8 @@ class SimulationKeys:
     room_from_m: Corner = (-2.6, 0.0, -1.3)
     room_to_m: Corner = (3.4, 5.0, 1.7)
     wall_reflection: Fraction = 0.5
+    furniture: Annotated[int, Field(ge=0, le=100)] = 0
+    blockage_db: Annotated[float, Field(ge=0, le=300)] = 0.0
     pitch_m: Pitch | tuple[Pitch, Pitch] | None = None
     design_frequency_hz: Frequency | None = None
     walk_m: Annotated[float, Field(ge=0, le=1)] = 0.0
@@ -147,6 +150,8 @@ class SimulationKeys:
     late_readings_s: Annotated[float, Field(ge=0, le=60)] = 0.0
     noise_floor_w: NotNegative = 0.0
     adc_step_w: NotNegative = 0.0
+    highest_reading_w: Positive | None = None
+    wild_readings: Fraction = 0.0
     flipped_bits: Fraction = 0.0
 
     fault_rate: Fraction = 0.0

@@ -8,6 +8,8 @@ import numpy as np
 
 from drivers.bench.schema import SimulationKeys
 
+_WILD_DB = 20.0  # the most that a wild reading is out by, either way
+
 
 class Harvester:
     def __init__(self, keys: SimulationKeys) -> None:
@@ -30,6 +32,10 @@ class Harvester:
             reading_w *= 1 + keys.reading_noise * self._next_noise()
         if keys.noise_floor_w:
             reading_w += keys.noise_floor_w * self._rng.standard_normal()
+        if keys.wild_readings and self._rng.random() < keys.wild_readings:
+            reading_w *= 10 ** (self._rng.uniform(-_WILD_DB, _WILD_DB) / 10)
+        if keys.highest_reading_w is not None:
+            reading_w = min(reading_w, keys.highest_reading_w)
         if keys.adc_step_w:
             reading_w -= reading_w % keys.adc_step_w
         return reading_w

@@ -1,6 +1,6 @@
 """A surface on the wall of a room, by image sources.
 
-Each hop has the line of sight and one bounce off each wall.
+Each hop has the line of sight and one bounce off each wall, and one off each piece of furniture.
 Seen from the surface's front, x runs to the right, y into the room and z up.
 """
 
@@ -25,6 +25,8 @@ _TRANSMITTER_REACH_M, _RECEIVER_REACH_M = (1.5, 3.0), (1.5, 3.5)
 _WIDEST_BEARING_RAD, _HIGHEST_M = 0.8, 0.4
 _DIRECT_GAIN_DB = (-25.0, -3.0)  # against the surface's coherent sum
 _CLEARANCE_M = 0.3  # a walker turns round this far from a wall
+_FURNITURE_REACH_M, _FURNITURE_BEARING_RAD = (1.0, 4.0), 1.2
+_FURNITURE_REFLECTION = (0.2, 0.9)  # of the amplitude: metal, but few faces catch a whole beam
 
 
 class Room:
@@ -49,6 +51,7 @@ class Room:
             config.grouping.rows, config.grouping.columns, pitch_m
         )
 
+        self._furniture_m, self._furniture_gains = self._furnish()
         rng, antennas = np.random.default_rng(keys.seed), config.antennas
         sender = self._placed(config, "transmitter_position", self._draw(rng, _TRANSMITTER_REACH_M))
         receiver = self._placed(config, "receiver_position", self._draw(rng, _RECEIVER_REACH_M))
@@ -65,7 +68,7 @@ class Room:
             gain_db = -keys.direct_loss_db
         elif not config.static_path:
             gain_db = -math.inf
-        coherent = np.linalg.norm(self._incoming * self._hop(receiver, _PATCH)[:, None], axis=1)
+        coherent = np.linalg.norm(self._incoming * self._outgoing(receiver), axis=1)
         self._bypass *= coherent.sum() * 10 ** (gain_db / 20) / np.linalg.norm(self._bypass)
         self._heading = self._level_direction()
         self.place_receiver(receiver)
@@ -73,7 +76,7 @@ class Room:
     def place_receiver(self, position_m: ArrayLike) -> None:
         """The static path keeps its size, and turns with the distance from each antenna."""
         self.receiver_m = np.asarray(position_m, dtype=float)
-        self.cascaded = self._incoming * self._hop(self.receiver_m, _PATCH)[:, None]
+        self.cascaded = self._incoming * self._outgoing(self.receiver_m)
         reach_m = np.linalg.norm(self._antennas - self.receiver_m, axis=1)
         self.direct = self._bypass * np.exp(-2j * np.pi * reach_m / self._wavelength_m)
 
@@ -102,8 +105,19 @@ class Room:
         bearing = self._motion.uniform(0, 2 * np.pi)
         return np.array([np.cos(bearing), np.sin(bearing), 0.0])
 
-    def _draw(self, rng: np.random.Generator, reach_m: tuple[float, float]) -> FloatArray:
-        bearing = rng.uniform(-_WIDEST_BEARING_RAD, _WIDEST_BEARING_RAD)
+    def _furnish(self) -> tuple[FloatArray, FloatArray]:
+        """Where each piece stands, and what it reflects. The rest of the room is as without."""
+        rng, count = np.random.default_rng([self._keys.seed, 4]), self._keys.furniture
+        places = [self._draw(rng, _FURNITURE_REACH_M, _FURNITURE_BEARING_RAD) for _ in range(count)]
+        return np.reshape(places, (count, 3)), rng.uniform(*_FURNITURE_REFLECTION, count)
+
+    def _draw(
+        self,
+        rng: np.random.Generator,
+        reach_m: tuple[float, float],
+        widest_rad: float = _WIDEST_BEARING_RAD,
+    ) -> FloatArray:
+        bearing = rng.uniform(-widest_rad, widest_rad)
         reach, height = rng.uniform(*reach_m), rng.uniform(-_HIGHEST_M, _HIGHEST_M)
         offset = np.array([reach * np.sin(bearing), reach * np.cos(bearing), height])
         return self._indoors(self._centre + offset)
@@ -126,8 +140,12 @@ class Room:
                 raise InputError(f"is not in front of the surface; y must pass {self._centre[1]:g}")
         return position
 
-    def _hop(self, source_m: FloatArray, sharpness: int) -> ComplexArray:
-        """From an antenna that faces the surface to each element."""
+    def _outgoing(self, receiver_m: FloatArray) -> ComplexArray:
+        """From each element to the receiver; shape (elements, 1)."""
+        return self._hop(receiver_m, _PATCH, 10 ** (-self._keys.blockage_db / 20))[:, None]
+
+    def _hop(self, source_m: FloatArray, sharpness: int, sight: float = 1.0) -> ComplexArray:
+        """From an antenna that faces the surface to each element. `sight` scales the direct ray."""
         images = np.tile(source_m, (6, 1))
         aims = np.tile((self._centre - source_m) / math.dist(self._centre, source_m), (6, 1))
         # The wall behind the surface sends nothing onto its front.
@@ -135,12 +153,30 @@ class Room:
         walls = np.where([0, 1, 1, 0, 1], self._high[axes], self._low[axes])
         images[rows, axes] = 2 * walls - source_m[axes]
         aims[rows, axes] *= -1
-        rays = self._elements - images[:, None]  # (images, elements, 3)
-        reach = np.sqrt(np.einsum("ied,ied->ie", rays, rays))
+        rays, reach = self._rays(images)
         pattern = np.maximum(np.einsum("ied,id->ie", rays, aims) / reach, 0) ** sharpness
+        bounce = np.array([sight, *[-self._keys.wall_reflection] * 5])
+        field = bounce @ self._waves(pattern, rays, reach)
+        if self._keys.furniture:
+            field += self._off_furniture(source_m, aims[0], sharpness)
+        return np.asarray(field)
+
+    def _off_furniture(self, source_m: FloatArray, aim: FloatArray, sharpness: int) -> ComplexArray:
+        """Each piece has a face that mirrors the antenna onto the surface: an image behind it."""
+        there, back = self._furniture_m - source_m, self._furniture_m - self._centre
+        there_m = np.maximum(np.linalg.norm(there, axis=1, keepdims=True), self._wavelength_m)
+        images = self._furniture_m + there_m * back / np.linalg.norm(back, axis=1, keepdims=True)
+        pattern = np.maximum(there / there_m @ aim, 0)[:, None] ** sharpness
+        return np.asarray(-self._furniture_gains @ self._waves(pattern, *self._rays(images)))
+
+    def _rays(self, images: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """From each image to each element, shape (images, elements, 3), and their lengths."""
+        rays = self._elements - images[:, None]
+        return rays, np.sqrt(np.einsum("ied,ied->ie", rays, rays))
+
+    def _waves(self, pattern: FloatArray, rays: FloatArray, reach: FloatArray) -> ComplexArray:
         amplitude = (pattern + _SIDE_LOBES) * np.sqrt(np.abs(rays[..., 1]) / reach) / reach
-        bounce = np.array([1.0, *[-self._keys.wall_reflection] * 5])
-        return np.asarray(bounce @ (amplitude * np.exp(-2j * np.pi * reach / self._wavelength_m)))
+        return np.asarray(amplitude * np.exp(-2j * np.pi * reach / self._wavelength_m))
 
 
 def _grid(rows: int, columns: int, pitch_m: FloatArray) -> FloatArray:

@@ -6,20 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from drivers.interfaces import ComplexArray, IntArray
 from drivers.serial.panels import arrange
 from drivers.serial.pin_layout import element_places
-from tests.support.world_bench import WorldBench, WorldSurface
+from tests.support.world_bench import WorldBench
 
 _USUAL = {"port": "A", "wiring": "rows", "bit_order": "msb-first", "upside_down": False}
-
-
-class _MiswiredSurface(WorldSurface):
-    sources: IntArray
-    """For each element, the one whose state it gets."""
-
-    def write(self, reflection: ComplexArray) -> None:
-        self.world.set_elements(reflection[self.sources])
 
 
 def miswired_bench(
@@ -32,11 +23,12 @@ def miswired_bench(
     """`told` has the keys of [surface] in the bench file, and `really` those that differ."""
     keys = {"driver": "pin-register", "rows": shape[0], "columns": shape[1]} | _USUAL | told
     bench = WorldBench({f"surface.{key}": value for key, value in keys.items()}, unit, **simulation)
-    bench.surface = surface = _MiswiredSurface()
-    surface.world = bench.world
     element_at = {slot: element for element, slot in _slots(shape, keys).items()}
     slots = _slots(shape, keys | really)
-    surface.sources = np.array([element_at[slots[element]] for element in sorted(slots)])
+    bench.surface.sources = sources = np.array(
+        [element_at[slots[element]] for element in sorted(slots)]
+    )
+    bench.surface.elements = lambda reflection: reflection[sources]
     return bench
 
 

@@ -13,24 +13,25 @@ from controller.methods.paper.ce import ChannelEstimation
 from controller.methods.paper.dbf import DistributedBeamforming
 from controller.numerics.error import normalised_error
 from controller.numerics.ideal import matched_beam
-from controller.studies.in_process import InProcessBench
+from controller.studies.in_process import ideal_w
 from drivers.bench.config import BenchConfig
 from drivers.bench.shipped import shipped_setups
 from drivers.files.text_files import read_toml
+from sim_devices.offline import OfflineBench
 
 ELEMENTS = 64
 RANDOM_DRAWS = 100
 Values = dict[str, Any]
 
 
-def paper_bench(antennas: int, group_size: int, channel: int) -> InProcessBench:
+def paper_bench(antennas: int, group_size: int, channel: int) -> OfflineBench:
     path = shipped_setups()["paper"]  # by its path, since a user's file may be named "paper"
     changes = {
         "transmitter.antennas": antennas,
         "surface.groups": ELEMENTS // group_size,
         "simulation.seed": channel,
     }
-    return InProcessBench(BenchConfig(read_toml(path), "paper", path.parent).changed(changes))
+    return OfflineBench(BenchConfig(read_toml(path), "paper", path.parent).changed(changes))
 
 
 def accpm_errors(antennas: int, iterations: Sequence[int], channel: int) -> Values:
@@ -64,7 +65,7 @@ def baselines(antennas: int, group_size: int, channel: int) -> Values:
         for setting in drawn
     ]
     return {
-        "ideal_w": bench.ideal_w(),
+        "ideal_w": ideal_w(bench),
         "beam_training_w": bench.harvested_w(bench.run(create_method("beam-training", fits))),
         "random_w": np.mean([bench.harvested_w(setting) for setting in drawn]),
         "random_irs_w": np.mean([bench.harvested_w(setting) for setting in matched]),
@@ -109,7 +110,7 @@ def distributed_beamforming(
 
 
 def _pauses(
-    bench: InProcessBench, method: Method, stage: str, counts: Sequence[int]
+    bench: OfflineBench, method: Method, stage: str, counts: Sequence[int]
 ) -> Iterator[None]:
     """Pause after each of these numbers of a stage's intervals, or at the method's end."""
     steps, done = (name for name in bench.steps(method) if name == stage), 0

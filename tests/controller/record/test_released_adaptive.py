@@ -10,8 +10,9 @@ import pytest
 from controller import load_record
 from controller.methods.base import Probe, Setting
 from controller.record.replay import best_setting, replay
-from controller.studies.in_process import InProcessBench
+from controller.studies.in_process import ideal_w
 from drivers.bench.config import load_bench
+from sim_devices.offline import OfflineBench
 from tests.support.command import bitbeam, bitbeam_json
 
 KEPT = Path(__file__).parents[2] / "fixtures" / "adaptive-format-1"
@@ -29,10 +30,10 @@ def killed(name, intervals, tmp_path):
 
 def share(folder, setting, after=0):
     """Of the ideal, on the run's own simulated channel after so many intervals."""
-    bench = InProcessBench(load_bench(folder / "bench.toml"))
+    bench = OfflineBench(load_bench(folder / "bench.toml"))
     for _ in range(after):
         bench.interval(Probe(setting.beams, setting.reflection))
-    return bench.harvested_w(Setting(setting.beams, setting.reflection)) / bench.ideal_w()
+    return bench.harvested_w(Setting(setting.beams, setting.reflection)) / ideal_w(bench)
 
 
 @pytest.mark.parametrize(

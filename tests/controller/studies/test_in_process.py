@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 
 from controller import create_method, load_record, run
-from controller.studies.in_process import InProcessBench, simulated_tables
+from controller.studies.in_process import simulated_tables
 from drivers.bench.config import BenchConfig, load_bench
 from drivers.bench.shipped import shipped_setups
 from sim_devices import simulate
+from sim_devices.offline import OfflineBench
 
 ROUGH = {
     "static_path": True,
@@ -22,7 +23,7 @@ ROUGH = {
 
 def in_process(setup, changes=None):
     config = load_bench(setup, changes)
-    return InProcessBench(BenchConfig(simulated_tables(config), config.source, config.folder))
+    return OfflineBench(BenchConfig(simulated_tables(config), config.source, config.folder))
 
 
 @pytest.mark.parametrize(
@@ -44,7 +45,7 @@ def test_the_bits_are_those_of_the_zeromq_path(tmp_path, name, options, changes)
     assert bench.capabilities.states == capabilities.states
     method, bits = create_method(name, bench.capabilities, seed=4, **options), []
     while (probe := method.ask()) is not None:
-        bits.append(bench.interval(probe))
+        bits.append(bench.interval(probe)[0])
         method.tell(bits[-1])
 
     assert 0 < sum(bits) < len(bits)

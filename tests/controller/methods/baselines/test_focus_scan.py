@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from bitbeam import Capabilities, InputError, create_method
-from controller.studies.in_process import InProcessBench
+from controller.studies.in_process import ideal_w
 from drivers.bench.config import load_bench
+from sim_devices.offline import OfflineBench
 from tests.support.offline import play, rayleigh_channel, share
 
 
@@ -19,9 +20,9 @@ from tests.support.offline import play, rayleigh_channel, share
 def test_it_focuses_in_a_room(changes, least):
     shares = []
     for seed in range(9):
-        bench = InProcessBench(load_bench("room", changes | {"simulation.seed": seed}))
+        bench = OfflineBench(load_bench("room", changes | {"simulation.seed": seed}))
         method = create_method("focus-scan", bench.capabilities)
-        shares.append(bench.harvested_w(bench.run(method)) / bench.ideal_w())
+        shares.append(bench.harvested_w(bench.run(method)) / ideal_w(bench))
         assert 0.5 < method.intervals / method.expected_intervals() < 1.5
     assert np.median(shares) > least
 
