@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
+from controller.description import describe
 from controller.record.reader import Record
-from controller.report.brief import brief
+
+_MOST_ROWS = 12
 
 
 def text(shown: object) -> str:
-    return brief(shown)
+    return describe(shown).text(_MOST_ROWS)
 
 
 def picture(shown: object) -> bytes | None:

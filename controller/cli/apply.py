@@ -16,6 +16,7 @@ from controller.cli.overrides import parse_sets
 from controller.cli.replay import replay_with_progress
 from controller.cli.saved_runs import bench_of, check_same_bench, retune_voids_setting
 from controller.cli.watching import live_page
+from controller.description.words import reading_in_words
 from controller.methods.base import Setting
 from controller.procedures import delivery
 from controller.procedures.interval import Interval, OnInterval
@@ -23,7 +24,6 @@ from controller.procedures.named_setting import named_setting, warn_if_unfinishe
 from controller.record.layout import HEADER_FILE
 from controller.record.reader import Record, load_record
 from controller.record.writer import check_unused, claim_folder
-from controller.report.brief import reading_in_words
 from drivers.bench.bench import Bench
 from drivers.bench.config import load_bench
 from drivers.bench.shipped import shipped_setups

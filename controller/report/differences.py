@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from controller.description.parts import Row
+from controller.description.words import UNKNOWN
 from controller.record.bench_keys import bench_keys
 from controller.record.reader import Record
-from controller.report.run_facts import UNKNOWN, Row
 
 
 def differences(records: Sequence[Record]) -> list[Row]:

@@ -3,24 +3,15 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from matplotlib.figure import Figure
 
+from controller.description.parts import Description, Row, Table
 from controller.report.plotting import house_style, render
-from controller.report.run_facts import Row
 
 _PRINT_DPI = 300
-
-
-@dataclass(frozen=True)
-class Headline:
-    """One number of the answer, set large."""
-
-    label: str
-    value: str
-    detail: str = ""
 
 
 @dataclass(frozen=True)
@@ -31,15 +22,22 @@ class Words:
 
 
 @dataclass(frozen=True)
-class Table:
-    rows: list[Row]
+class Facts:
+    pairs: Row
+    name: str = "facts"
+    """Its CSV file's name."""
+
+    @property
+    def table(self) -> Table:
+        return Table([{"name": k, "value": v} for k, v in self.pairs.items()], self.name)
 
 
 @dataclass(frozen=True)
-class Facts:
-    pairs: Row
-    folded_under: str = ""
-    """If given, they are hidden behind these words."""
+class Folded:
+    """Parts that are hidden behind a few words until a reader asks for them."""
+
+    words: str
+    parts: Sequence[Part]
 
 
 @dataclass
@@ -66,22 +64,31 @@ class Plot:
         return self.draw()
 
 
-Part = Words | Table | Facts | Plot
+Part = Words | Table | Facts | Plot | Folded
 
 
 @dataclass(frozen=True)
 class Account:
-    """What a kind of record has to say. Faults and provenance are added for every kind."""
+    """A page, or a chapter of one: a description, and the figures and tables behind it."""
 
     heading: str
-    headlines: Sequence[Headline] = ()
+    told: Description
     lead: Sequence[Part] = ()
-    """The rest of the answer. A notebook shows its first plots."""
-    sections: dict[str, Sequence[Part]] = field(default_factory=dict)
-    overview: Row = field(default_factory=dict)
-    """Its "Gain" and "Power", for the table that compares records."""
+    """What follows the headlines. A notebook shows its first plots."""
+    sections: Mapping[str, Sequence[Part]] = field(default_factory=dict)
+    origin: str = ""
+    """What was measured, when and with what."""
 
     @property
     def plots(self) -> list[Plot]:
-        parts = [*self.lead, *(part for parts in self.sections.values() for part in parts)]
-        return [part for part in parts if isinstance(part, Plot)]
+        return _plots([*self.lead, *(part for parts in self.sections.values() for part in parts)])
+
+
+def _plots(parts: Sequence[Part]) -> list[Plot]:
+    plots = []
+    for part in parts:
+        if isinstance(part, Folded):
+            plots += _plots(part.parts)
+        elif isinstance(part, Plot):
+            plots.append(part)
+    return plots

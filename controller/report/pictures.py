@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import textwrap
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -12,10 +13,11 @@ from matplotlib.figure import Figure
 from matplotlib.image import imread, imsave
 from numpy.typing import NDArray
 
+from controller.description import describe
+from controller.description.parts import Description
 from controller.record.measurement import Measurement
 from controller.record.reader import Record
 from controller.record.result import Result
-from controller.report.brief import brief
 from controller.report.kinds import account_of
 from controller.report.kinds.measure import gain_plots
 from controller.report.plotting import COLUMN_IN, house_style, plain, render
@@ -24,7 +26,8 @@ from drivers.interfaces import Capabilities
 
 _MOST_PANELS = 2
 _SCREEN_DPI = 110
-_CAPTION_LETTERS = 96
+_CAPTION_LETTERS = 100
+_MOST_ROWS = 6
 
 
 def picture(shown: object) -> bytes | None:
@@ -38,18 +41,23 @@ def picture(shown: object) -> bytes | None:
     if not drawings:
         return None
     with house_style(column=True):
-        figures = [_caption(brief(shown)), *(draw() for draw in drawings[:_MOST_PANELS])]
+        figures = [_caption(describe(shown)), *(draw() for draw in drawings[:_MOST_PANELS])]
         caption, *panels = (imread(io.BytesIO(render(f, "png", _SCREEN_DPI))) for f in figures)
     file = io.BytesIO()
     imsave(file, _joined([caption, _joined(panels, axis=1)], axis=0), format="png")
     return file.getvalue()
 
 
-def _caption(text: str) -> Figure:
+def _caption(told: Description) -> Figure:
     """A notebook shows the picture in place of the words, so it carries them."""
-    lines = [plain(line, _CAPTION_LETTERS) for line in text.splitlines()]
-    figure = Figure((_MOST_PANELS * COLUMN_IN, 0.15 + 0.18 * len(lines)))
-    figure.text(0.01, 0.5, "\n".join(lines), va="center", linespacing=1.4)
+    lines = [
+        plain(piece, _CAPTION_LETTERS)
+        for line in told.text(_MOST_ROWS).splitlines()
+        for piece in textwrap.wrap(line, _CAPTION_LETTERS, subsequent_indent="    ") or [""]
+    ]
+    figure = Figure((_MOST_PANELS * COLUMN_IN, 0.15 + 0.16 * len(lines)))
+    style = {"family": "monospace", "size": 8}  # tables keep their columns
+    figure.text(0.01, 0.5, "\n".join(lines), style, va="center", linespacing=1.4)
     return figure
 
 

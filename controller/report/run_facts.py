@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import json
 from collections import Counter
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 
+from controller.description.parts import Row
+from controller.description.records import is_simulated
+from controller.description.words import UNKNOWN, duration, percent
 from controller.methods.base import Setting
 from controller.record.reader import Record
-from controller.record.result import Result
-from drivers.files.units import dbm, format_quantity
+from drivers.files.units import dbm
 
-Row = dict[str, Any]
-UNKNOWN = "–"
 _ACTIVITIES = {
     "method": "choosing probes",
     "transmitter": "transmitter",
@@ -22,13 +23,6 @@ _ACTIVITIES = {
     "settle": "waiting to settle",
     "receiver": "receiver, with its intervals",
     "record": "keeping the record",
-}
-_SCORES = {
-    "ideal_w": "ideal (channel known)",
-    "harvested_w": "this run",
-    "beam_training_w": "baseline: beam training",
-    "uniform_w": "baseline: uniform",
-    "random_w": "baseline: random",
 }
 
 
@@ -52,27 +46,28 @@ def summary(record: Record) -> Row:
 
 
 def origin(record: Record) -> str:
-    stepped = record.measurement is not None and record.measurement.over_unit == "Hz"
-    frequency = "" if stepped else f"{record.header['bench']['frequency_hz'] / 1e6:g} MHz"
-    day = str(record.header.get("created", "")).partition("T")[0]
-    return " · ".join(filter(None, (_bench(record), frequency, day)))
+    """On which bench, at what frequency and power, when, and with which equipment."""
+    bench, stepped = record.header["bench"], record.measurement and record.measurement.over_unit
+    facts = (
+        f"Bench: {_bench(record)}",
+        "" if stepped == "Hz" else f"{bench['frequency_hz'] / 1e6:g} MHz",
+        "" if stepped == "W" else f"power limit {level(record, record.capabilities.power_w)}",
+        when(record.header.get("created")),
+        _listed(bench["drivers"], "{}: {}"),
+    )
+    return " · ".join(filter(None, facts))
 
 
-def ending(record: Record) -> str:
-    """A warning, unless the work is done."""
-    if record.status == "unfinished":
-        return "This was killed, or is still going."
-    if record.status == "interrupted":  # which is how a delivery usually ends
-        return "" if record.kind == "apply" else "This was interrupted."
-    how = "Stopped" if record.status == "stopped" else "This ended early"
-    cause = str(record.outcome.get("error")).removeprefix("stopped: ")
-    return "" if record.status == "done" else f"{how}: {cause}"
+def when(created: object) -> str:
+    """A record's time, to the minute."""
+    try:
+        return f"{datetime.fromisoformat(str(created)):%Y-%m-%d %H:%M %Z}".strip()
+    except ValueError:
+        return ""
 
 
 def _bench(record: Record) -> str:
-    bench = record.header["bench"]
-    simulated = bench["twin"] or bench["drivers"].get("receiver") == "sim"
-    return f"{bench['source']}{' (simulated)' if simulated else ''}"
+    return f"{record.header['bench']['source']}{' (simulated)' if is_simulated(record) else ''}"
 
 
 def elapsed(record: Record) -> str:
@@ -83,34 +78,8 @@ def elapsed_s(record: Record) -> float:
     return float(max([record.time_s.max(initial=0), *(e.get("t", 0) for e in record.events)]))
 
 
-def duration(seconds: float) -> str:
-    if seconds < 120:
-        return format_quantity(seconds, "s")
-    return f"{seconds / 60:.1f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
-
-
-def scores(record: Record) -> list[Row]:
-    known = (record.result and record.result.simulation) or {}
-    return [
-        {
-            "Setting": label,
-            "Harvested": format_quantity(known[key], "W"),
-            "Of ideal": _percent(known[key], known.get("ideal_w", 0)),
-        }
-        for key, label in _SCORES.items()
-        if key in known
-    ]
-
-
-def share_of_ideal(result: Result) -> str:
-    """Empty unless a simulator gave it."""
-    known = result.simulation or {}
-    usable = known.get("ideal_w") and "harvested_w" in known
-    return _percent(known["harvested_w"], known["ideal_w"]) if usable else ""
-
-
 def level(record: Record, power_w: float) -> str:
-    """A source that is switched by hand may have a budget in name only."""
+    """A source that is switched by hand may have a power limit in name only."""
     if not record.header["bench"].get("power_is_known", True):
         return "as set by hand"
     return f"{dbm(power_w):z.1f} dBm" if power_w else "off"
@@ -122,7 +91,7 @@ def weights(record: Record, setting: Setting) -> list[Row]:
         {
             "Antenna": number,
             "Power": level(record, power_w),
-            "Share": _percent(power_w, powers_w.sum()),
+            "Share": percent(power_w, powers_w.sum()),
         }
         for number, power_w in enumerate(powers_w, start=1)
     ]
@@ -143,8 +112,8 @@ def stages(record: Record) -> list[Row]:
             {
                 "Stage": stage,
                 "Bits": f"{within.sum():,}",
-                "Of all bits": _percent(within.sum(), len(within)),
-                "Rose": _percent(record.rose[within].sum(), within.sum()),
+                "Of all bits": percent(within.sum(), len(within)),
+                "Rose": percent(record.rose[within].sum(), within.sum()),
                 "Time": duration(took_s[within].sum()),
             }
         )
@@ -166,7 +135,7 @@ def time_spent(record: Record) -> list[Row]:
         {
             "Spent on": activity,
             "Time": duration(seconds),
-            "Share": _percent(seconds, sum(spent.values())),
+            "Share": percent(seconds, sum(spent.values())),
         }
         for activity, seconds in spent.items()
     ]
@@ -230,7 +199,3 @@ def provenance(record: Record) -> Row:
 
 def _listed(pairs: dict[str, Any], form: str) -> str:
     return "; ".join(form.format(k, v) for k, v in pairs.items() if v not in (None, ""))
-
-
-def _percent(part: float, whole: float) -> str:
-    return f"{part / whole:.1%}" if whole else UNKNOWN

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
+from controller.description import describe
+from controller.description.parts import Description, Table
 from controller.record.bench_keys import bench_keys
 from controller.record.reader import Record
 from controller.report import run_facts
 from controller.report.differences import differences
 from controller.report.kinds import account_of
-from controller.report.pages import fill
-from controller.report.parts import Account, Facts, Part, Plot, Table, Words
+from controller.report.pages import Page
+from controller.report.parts import Account, Facts, Folded, Part, Plot, Words
 from controller.report.power_figures import comparison_figure, watts_trace
-from controller.report.run_facts import UNKNOWN, Row
 
 _MOST_FAULT_KINDS = 50
 _ABOUT_COMPARISON = (
@@ -24,79 +24,42 @@ _ABOUT_COMPARISON = (
 )
 
 
-@dataclass(frozen=True)
-class _Chapter:
-    name: str
-    prefix: str
-    """Of its figures' files."""
-    origin: str
-    ending: str
-    account: Account
+def records_page(records: Sequence[Record]) -> Page:
+    if len(records) == 1:
+        return Page(_whole_account(records[0], run_facts.name(records[0])))
+    names = [f"{n}. {run_facts.name(record)}" for n, record in enumerate(records, start=1)]
+    rows = [
+        {"Run": name, "Gain": describe(record).headlines[0].value} | run_facts.summary(record)
+        for name, record in zip(names, records, strict=True)
+    ]
+    lead: list[Part] = [Table(rows, "runs")]
+    if any(map(watts_trace, records)):
+        draw = partial(comparison_figure, records)
+        lead.append(Plot("comparison", "Strongest probes", draw, _ABOUT_COMPARISON))
+    if keys := differences(records):
+        lead.append(Folded("Where the bench files differ", [Table(keys, "differences")]))
+    front = Account(f"{len(records)} runs compared", Description(title=""), lead)
+    return Page(front, [_whole_account(record, run_facts.name(record)) for record in records])
 
 
-class Report:
-    def __init__(self, records: Sequence[Record]) -> None:
-        self._records = records
-        several = len(records) > 1
-        self._chapters = [
-            _Chapter(
-                run_facts.name(record),
-                f"run-{number}-" if several else "",
-                run_facts.origin(record),
-                run_facts.ending(record),
-                _whole_account(record),
-            )
-            for number, record in enumerate(records, start=1)
-        ]
-        self._comparison = []
-        if several and any(map(watts_trace, records)):
-            draw = partial(comparison_figure, records)
-            self._comparison = [Plot("comparison", "Strongest probes", draw, _ABOUT_COMPARISON)]
-
-    def page(self) -> bytes:
-        return fill(
-            "runs.html",
-            chapters=self._chapters,
-            overview=self._overview(),
-            comparison=self._comparison,
-            differences=differences(self._records),
-            grouped=_grouped,
-        )
-
-    def figure_files(self) -> dict[str, bytes]:
-        plots = [(c.prefix, plot) for c in self._chapters for plot in c.account.plots]
-        return {
-            f"{prefix}{plot.name}.{kind}": plot.file(kind)
-            for prefix, plot in [*(("", plot) for plot in self._comparison), *plots]
-            for kind in ("png", "pdf", "svg")
-        }
-
-    def _overview(self) -> list[Row]:
-        answers = {heading: UNKNOWN for c in self._chapters for heading in c.account.overview}
-        return [
-            {"Run": f"{number}. {chapter.name}"}
-            | answers
-            | chapter.account.overview
-            | run_facts.summary(record)
-            for number, chapter, record in zip(itertools.count(1), self._chapters, self._records)
-        ]
-
-
-def _whole_account(record: Record) -> Account:
+def _whole_account(record: Record, name: str) -> Account:
+    """What its kind has to say, and the faults and provenance that every kind has."""
     faults = run_facts.faults(record)
     retried: list[Part] = [
-        Table(faults[:_MOST_FAULT_KINDS]) if faults else Words("Nothing was retried.")
+        Table(faults[:_MOST_FAULT_KINDS], "faults", faults)
+        if faults
+        else Words("Nothing was retried.")
     ]
     if (rarer := len(faults) - _MOST_FAULT_KINDS) > 0:
-        retried.append(Words(f"The record's log.jsonl has {rarer} rarer kinds too.", "note"))
-    provenance = [Facts(run_facts.provenance(record)), *map(Facts, run_facts.attempts(record))]
+        retried.append(Words(f"The CSV file has {rarer} rarer kinds too.", "note"))
+    provenance: list[Part] = [Facts(run_facts.provenance(record), "provenance")]
+    provenance += [Facts(a, f"attempt-{n}") for n, a in enumerate(run_facts.attempts(record), 1)]
     if keys := bench_keys(record):
-        provenance.append(Facts(keys, "The bench file, with every override"))
+        provenance.append(Folded("The bench file, with every override", [Facts(keys, "bench")]))
     account = account_of(record)
-    common: dict[str, Sequence[Part]] = {"Faults and retries": retried, "Provenance": provenance}
-    return replace(account, sections={**account.sections, **common})
-
-
-def _grouped(parts: Sequence[Part]) -> list[tuple[str, list[Part]]]:
-    """Neighbours of one class, under its name, so that plots can stand side by side."""
-    return [(kind.__name__, list(run)) for kind, run in itertools.groupby(parts, type)]
+    return replace(
+        account,
+        heading=f"{account.heading}: {name}",
+        origin=run_facts.origin(record),
+        sections={**account.sections, "Faults and retries": retried, "Provenance": provenance},
+    )

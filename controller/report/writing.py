@@ -8,8 +8,9 @@ from pathlib import Path
 
 from controller.record.reader import Record, load_record, run_folder
 from controller.record.sweep import is_sweep, read_sweep
+from controller.report.pages import Page
 from controller.report.ranking import SweepReport
-from controller.report.runs import Report
+from controller.report.runs import records_page
 from drivers.errors import InputError
 from drivers.files.whole_files import make_folder, write_whole
 
@@ -49,7 +50,7 @@ def write_report(
         make_folder(Path(figures), "--figures")
         if any(Path(figures).iterdir()):
             raise InputError(f"{figures}: is not empty; name a new folder with --figures")
-    write_whole(path, report.page())
+    write_whole(path, report.html() if isinstance(report, Page) else report.page())
     if figures is not None:
         for name, content in report.figure_files().items():
             write_whole(Path(figures, name), content, "--figures")
@@ -63,7 +64,7 @@ def report_path(runs: Sequence[Record | Place], out: Place | None) -> Path:
     return path / _NAME if os.path.isdir(path) else path  # noqa: PTH112 - Path raises if overlong
 
 
-def _report_of(runs: Sequence[Record | Place]) -> Report | SweepReport:
+def _report_of(runs: Sequence[Record | Place]) -> Page | SweepReport:
     folders = [Path(run) for run in runs if not isinstance(run, Record)]
     if sweeps := [f for f in folders if is_sweep(f)]:
         if len(runs) > 1:
@@ -71,7 +72,7 @@ def _report_of(runs: Sequence[Record | Place]) -> Report | SweepReport:
                 f"{sweeps[0]}: is a sweep, which has a report of its own; name it alone"
             )
         return SweepReport(read_sweep(sweeps[0]))
-    return Report([run if isinstance(run, Record) else load_record(run) for run in runs])
+    return records_page([run if isinstance(run, Record) else load_record(run) for run in runs])
 
 
 def _is_report(path: Path) -> bool:

@@ -12,11 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.procedures.checks.finding import Finding
+from controller.record.display import Shown
 from drivers.interfaces import FloatArray
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class ElementMap:
+class ElementMap(Shown):
     """Each group's effect. Arrays have shape (rows, columns), as the board looks from the front.
 
     They are empty if an earlier test failed, so that no map could be made.
@@ -45,11 +46,6 @@ class ElementMap:
     def passed(self) -> bool:
         """Whether no test failed. Some may have been unable to tell: see `findings`."""
         return not any(finding.cause for finding in self.findings)
-
-    def __repr__(self) -> str:
-        shown = [f for f in self.findings if f.mark != "ok" or f.subject in ("elements", "wiring")]
-        lines = [f"{finding.mark} {finding.subject}: {finding.text}" for finding in shown]
-        return "\n".join([f"ElementMap after {self.intervals:,} intervals", *lines])
 
 
 def map_to_json(found: ElementMap) -> dict[str, Any]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from controller.description import describe
 from controller.record.reader import Record
 from controller.report.kinds import apply, elements, measure, run
 from controller.report.kinds.shared import power_plots
@@ -21,4 +22,4 @@ def account_of(record: Record) -> Account:
     """A kind that this version does not know still shows what every record has."""
     if record.kind in _ACCOUNTS:
         return _ACCOUNTS[record.kind](record)
-    return Account(f"Record of {record.kind}", lead=power_plots(record))
+    return Account(f"Record of {record.kind}", describe(record), power_plots(record))

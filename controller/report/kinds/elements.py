@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import partial
 
 import matplotlib
@@ -11,16 +10,16 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize, to_rgba_array
 from matplotlib.figure import Figure
 
-from controller.procedures.checks.element_map import ElementMap, map_from_json
+from controller.description import describe
+from controller.description.records import element_map_of
+from controller.procedures.checks.element_map import ElementMap
 from controller.procedures.checks.liveness import DEAD, LIVE, UNKNOWN
 from controller.record.answer import element_groups
-from controller.record.layout import LOG_FILE
 from controller.record.reader import Record
 from controller.report.kinds.shared import power_plots
-from controller.report.parts import Account, Headline, Part, Plot, Table, Words
+from controller.report.parts import Account, Plot
 from controller.report.plotting import COLOURS
 from controller.report.setting_figures import draw_front, front_figure
-from drivers.errors import InputError
 from drivers.interfaces import IntArray
 
 _HEADING = "Check of the elements"
@@ -31,42 +30,18 @@ _PHASES = (
 
 
 def account(record: Record) -> Account:
-    if "findings" not in record.outcome:
-        return Account(_HEADING, [Headline("Map", "not finished")], power_plots(record))
+    told, found = describe(record), element_map_of(record)
+    if found is None or not found.verdicts.size:
+        return Account(_HEADING, told, power_plots(record))
     groups = element_groups(record)
-    try:
-        found = map_from_json(record.outcome)
-        if found.verdicts.size and found.verdicts.shape != groups.shape:
-            raise ValueError("the map's shape")
-    except (KeyError, TypeError, ValueError) as error:
-        raise InputError(
-            f"{record.folder / LOG_FILE}: its map is damaged ({error}); restore it from a copy"
-        ) from None
-    failed = [finding for finding in found.findings if finding.cause]
-    headlines = [Headline("Failed", ", ".join(finding.subject for finding in failed) or "nothing")]
-    lead: list[Part] = [
-        Words(f"{f.subject}: {f.text}. Likely cause: {f.cause}.", "warning") for f in failed
+    sizes = f"By {found.by}. A dead group is expected to show about {found.noise_db:.0f} dB."
+    lead = [
+        Plot(
+            "effects", "Each group's effect, from the front", partial(_sizes, found, groups), sizes
+        ),
+        Plot("phases", "Its phase", partial(_phases, found, groups), _PHASES),
     ]
-    if found.verdicts.size:
-        dead, unknown = (len(np.unique(groups[found.verdicts == v])) for v in (DEAD, UNKNOWN))
-        detail = f"Could not tell for {unknown}." * (unknown > 0)
-        headlines.append(Headline("Dead groups", f"{dead} of {record.capabilities.groups}", detail))
-        sizes = f"By {found.by}. A dead group is expected to show about {found.noise_db:.0f} dB."
-        lead += [
-            Plot(
-                "effects",
-                "Each group's effect, from the front",
-                partial(_sizes, found, groups),
-                sizes,
-            ),
-            Plot("phases", "Its phase", partial(_phases, found, groups), _PHASES),
-        ]
-    rows = [{"Test": f.subject, "Outcome": f.mark, "Found": f.text} for f in found.findings]
-    sections: dict[str, Sequence[Part]] = {
-        "Every test": [Table(rows)],
-        "Power over time": power_plots(record),
-    }
-    return Account(_HEADING, headlines, lead, sections)
+    return Account(_HEADING, told, lead, {"Power over time": power_plots(record)})
 
 
 def _sizes(found: ElementMap, groups: IntArray) -> Figure:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from functools import partial
 
+from controller.description.parts import Table
 from controller.methods.base import Setting
 from controller.record.answer import element_groups
 from controller.record.reader import Record
 from controller.report import run_facts
-from controller.report.parts import Part, Plot, Table, Words
+from controller.report.parts import Part, Plot, Words
 from controller.report.power_figures import trace_figure, traces
 from controller.report.setting_figures import surface_figure, weights_figure
 
@@ -25,7 +26,7 @@ def pattern_plot(
 
 def weight_parts(record: Record, setting: Setting) -> list[Part]:
     antennas, beams = setting.beams.shape
-    parts: list[Part] = [Table(run_facts.weights(record, setting))]
+    parts: list[Part] = [Table(run_facts.weights(record, setting), "weights")]
     if beams > 1:
         note = f"{beams} beams are on air at once, so an antenna has no one phase."
         parts.append(Words(note, "note"))

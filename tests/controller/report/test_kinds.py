@@ -72,16 +72,18 @@ def stepped(records):
 @pytest.mark.parametrize(
     ("numbers", "value", "detail"),
     [
-        ((12.34, 11.9, 12.8), "12.3 dB", "95% range: 11.9 to 12.8 dB"),
-        ((None, 9, None), "at least 9.0 dB", "too weak"),
-        ((None, None, None), "not known", "too weak"),
+        ((12.34, 11.9, 12.8), "12.3 dB", "95% confidence interval 11.9 to 12.8 dB"),
+        ((None, 9, None), "at least 9.0 dB", "at 95% confidence"),
+        ((None, None, None), "not known", "further"),
     ],
 )
 def test_a_run_leads_with_its_gain_or_says_why_not(records, numbers, value, detail):
     fields = dict(zip(("gain_db", "gain_low_db", "gain_high_db"), numbers, strict=True))
     fields |= {"gain_note": "It is too weak.", "gain_reference": "uniform", "received_w": 2e-6}
     result = dataclasses.replace(records["run"].result, **fields)
-    gain, power, _ = account_of(dataclasses.replace(records["run"], result=result)).headlines
+    told = account_of(dataclasses.replace(records["run"], result=result)).told
+    gain, power = told.headlines
+    assert "It is too weak." in told.notes
     assert (gain.label, gain.value) == ("Gain over the uniform setting", value)
     assert detail in gain.detail
     assert (power.label, power.value, power.detail) == ("Received power", "2 µW", "-27.0 dBm")
@@ -89,22 +91,22 @@ def test_a_run_leads_with_its_gain_or_says_why_not(records, numbers, value, deta
 
 def test_what_was_learned_from_a_faulty_detector_is_called_worthless(records, tmp_path, caplog):
     void = dataclasses.replace(records["run"], status="fault", outcome={"bits_are_void": True})
-    assert "worthless" in account_of(void).lead[0].text
+    assert "worthless" in account_of(void).told.warnings[1]
     export_record(void, tmp_path / "out.npz")
     assert "worthless" in caplog.text
 
 
 def test_a_released_record_names_its_own_reference():
-    gain = account_of(load_record(RELEASED)).headlines[0]
+    gain = account_of(load_record(RELEASED)).told.headlines[0]
     assert gain.label == "Gain over the first probe"
-    assert "holds no range" in gain.detail
+    assert "no confidence interval" in gain.detail
 
 
 def test_a_curve_is_in_order_and_a_bound_is_not_joined_to_it(records, tmp_path):
     account = account_of(stepped(records))
-    assert account.headlines[0].value == "12.0 dB"
-    assert "at 5.4 GHz. The least is 8.0 dB, at 5.6 GHz" in account.headlines[0].detail
-    assert "Only 2 of 3" in account.headlines[0].detail
+    assert account.told.headlines[0].value == "12.0 dB"
+    assert "at 5.4 GHz; the least is 8.0 dB, at 5.6 GHz" in account.told.headlines[0].detail
+    assert "only 2 of 3" in account.told.headlines[0].detail
     gain_axes, reading_axes = (plot.draw().axes[0] for plot in account.plots[:2])
     curve, bounds = (line.get_xydata() for line in gain_axes.lines[:2])
     assert np.array_equal(curve, [[5.4, 12], [5.6, 8], [5.8, np.nan]], equal_nan=True)
@@ -125,14 +127,15 @@ def test_settings_lose_their_folders_unless_those_tell_them_apart(records):
         record = measured(records, settings=tuple(Gain(name=name, gain_db=1) for name in typed))
         settings = dict(zip(typed, record.settings.values(), strict=True))
         assert (
-            account_of(dataclasses.replace(record, settings=settings)).headlines[0].label == shown
+            account_of(dataclasses.replace(record, settings=settings)).told.headlines[0].label
+            == shown
         )
 
 
 def test_a_delivery_a_killed_measurement_and_a_kind_from_the_future(records):
-    assert [h.value for h in account_of(records["apply"]).headlines[:2]] == ["2.5 min", "30.0 dBm"]
+    assert account_of(records["apply"]).told.headlines[0].value == "2.5 min"
     killed = dataclasses.replace(records["measure"], measurement=None)
-    assert account_of(killed).headlines[0].value == "not measured"
+    assert account_of(killed).told.headlines[0].value == "not measured"
     future = account_of(dataclasses.replace(records["apply"], kind="future"))
     assert [plot.name for plot in future.plots] == ["readings"]
 
@@ -140,13 +143,13 @@ def test_a_delivery_a_killed_measurement_and_a_kind_from_the_future(records):
 def test_each_prints_briefly_and_shows_a_picture(records):
     compared = measured(records, settings=gains(3, 2, 4)).measurement
     for shown, words in [
-        (records["run"], "greedy: done, 20 intervals"),
+        (records["run"], "greedy: done after 20 intervals"),
         (records["run"].result, "Gain over the"),
         (records["apply"], "apply: done"),
-        (compared, "over uniform: 3.0 dB (2.0 to 4.0)"),
+        (compared, "over uniform: 3.0 dB (95% confidence interval 2.0 to 4.0 dB"),
     ]:
         assert words in repr(shown)
-        assert len(repr(shown)) < 400
+        assert len(repr(shown).splitlines()) < 12
         assert imread(io.BytesIO(shown._repr_png_())).std() > 0.05
     assert records["run"].to_pandas().reading.tolist() == records["run"].reading.tolist()
 

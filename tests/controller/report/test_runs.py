@@ -13,7 +13,7 @@ from controller import Capabilities, load_record, run, write_report
 from controller.cli.report import report as report_command
 from controller.report import plotting, power_figures, run_facts
 from controller.report.differences import differences
-from controller.report.runs import Report
+from controller.report.runs import records_page
 from controller.report.setting_figures import surface_figure
 from drivers.errors import InputError
 from sim_devices import simulate
@@ -49,7 +49,7 @@ def rough_figures(monkeypatch):
 
 
 def runs_page(records):
-    return Report(records).page()
+    return records_page(records).html()
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,95 @@
+"""A record: its result, with what only the record knows, or what is left of unfinished work."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from controller.description import words
+from controller.description.deliveries import describe_delivery
+from controller.description.element_maps import describe_element_map
+from controller.description.measurements import describe_measurement
+from controller.description.parts import Description, Headline
+from controller.description.runs import describe_run
+from controller.procedures.checks.element_map import ElementMap, map_from_json
+from controller.procedures.delivery import Delivery
+from controller.record.answer import VOID_BITS
+from controller.record.layout import LOG_FILE
+from controller.record.measurement import number_or_none
+from controller.record.reader import Record
+from drivers.errors import InputError
+
+_MISSING = {
+    "run": Headline("Gain", "not measured"),
+    "measure": Headline("Gain", "not measured"),
+    "apply": Headline("On air for", "not known"),
+    "elements": Headline("Map", "not finished"),
+}
+
+
+def describe_record(record: Record) -> Description:
+    told = _of_outcome(record)
+    simulated = ["simulated"] if is_simulated(record) else []
+    void = VOID_BITS if record.outcome.get("bits_are_void") else ""
+    return replace(
+        told,
+        title=words.title(record.header["method"]["name"], record.status, len(record.rose)),
+        conditions=list(dict.fromkeys([*simulated, *told.conditions])),
+        warnings=list(filter(None, [_ending(record), void, *told.warnings])),
+        record=record.folder,
+    )
+
+
+def is_simulated(record: Record) -> bool:
+    bench = record.header["bench"]
+    return bool(bench["twin"] or bench["drivers"].get("receiver") == "sim")
+
+
+def element_map_of(record: Record) -> ElementMap | None:
+    """None if the check did not get so far."""
+    if "findings" not in record.outcome:
+        return None
+    bench = record.header["bench"]
+    try:
+        found = map_from_json(record.outcome)
+        if found.verdicts.size and found.verdicts.shape != (bench["rows"], bench["columns"]):
+            raise ValueError("the map's shape")
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{record.folder / LOG_FILE}: its map is damaged ({error}); restore it from a copy"
+        ) from None
+    return found
+
+
+def _of_outcome(record: Record) -> Description:
+    if record.result is not None:
+        return describe_run(record.result)
+    if record.measurement is not None:
+        return describe_measurement(record.measurement)
+    if record.kind == "apply" and "on_air_s" in record.outcome:
+        return describe_delivery(_delivery(record))
+    if record.kind == "elements" and (found := element_map_of(record)):
+        return describe_element_map(found)
+    missing = _MISSING.get(record.kind)
+    return Description(title="", headlines=[missing] if missing else [])
+
+
+def _delivery(record: Record) -> Delivery:
+    outcome = record.outcome
+    return Delivery(
+        on_air_s=float(outcome["on_air_s"]),
+        reading=number_or_none(outcome.get("reading")),
+        reading_unit=record.reading_unit,
+        simulated_w=number_or_none(outcome.get("simulated_w")),
+        record=record.folder,
+    )
+
+
+def _ending(record: Record) -> str:
+    """A warning, unless the work is done."""
+    if record.status == "unfinished":
+        return "This was killed, or is still going."
+    if record.status == "interrupted":  # which is how a delivery usually ends
+        return "" if record.kind == "apply" else "This was interrupted."
+    how = "Stopped" if record.status == "stopped" else "This ended early"
+    cause = str(record.outcome.get("error")).removeprefix("stopped: ")
+    return "" if record.status == "done" else f"{how}: {cause}"

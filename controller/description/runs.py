@@ -1,0 +1,104 @@
+"""A run's result."""
+
+from __future__ import annotations
+
+from controller.description import words
+from controller.description.parts import Description, Headline, Table
+from controller.record.measurement import Gain
+from controller.record.result import Result
+from drivers.files.units import format_quantity
+
+_SCORES = {
+    "ideal_w": "ideal (channel known)",
+    "harvested_w": "this run ({method})",
+    "beam_training_w": "baseline: beam training",
+    "random_w": "baseline: random",
+    "uniform_w": "baseline: uniform",
+}
+
+
+def describe_run(result: Result) -> Description:
+    headlines = [_gain(result), power_of(result)]
+    if result.faults:
+        headlines.append(Headline("Faults retried", f"{result.faults:,}"))
+    return Description(
+        title=words.title(result.method, result.status, result.intervals),
+        conditions=["simulated"] if result.simulation else [],
+        headlines=[headline for headline in headlines if headline],
+        tables=_scores(result),
+        notes=[words.sentence(result.gain_note)] if result.gain_note else [],
+        record=result.record,
+    )
+
+
+def reference_in_words(result: Result) -> str:
+    return "the uniform setting" if result.gain_reference == "uniform" else "the first probe"
+
+
+def gain_of(result: Result) -> Gain:
+    """Over its `gain_reference`."""
+    low_db, high_db = result.gain_low_db, result.gain_high_db
+    return Gain(name=result.method, gain_db=result.gain_db, low_db=low_db, high_db=high_db)
+
+
+def share_of_ideal(result: Result) -> float | None:
+    """Only a simulator gives it."""
+    known = result.simulation or {}
+    usable = known.get("ideal_w") and "harvested_w" in known
+    return known["harvested_w"] / known["ideal_w"] if usable else None
+
+
+def power_of(result: Result) -> Headline | None:
+    """What the final setting delivers, by the best evidence that there is."""
+    share = share_of_ideal(result)
+    of_ideal = "" if share is None else f"{share:.1%} of the ideal"
+    simulated = of_ideal and f"{of_ideal}, by the simulator"
+    if result.received_w is not None:
+        detail = words.clauses(words.power_in_dbm(result.received_w), simulated)
+        return Headline("Received power", format_quantity(result.received_w, "W"), detail)
+    if result.reading is not None:
+        unit, reference = result.reading_unit or "", ""
+        if result.reference_reading is not None:
+            reference = words.reading_in_words(result.reference_reading, unit)
+            reference += f" with {reference_in_words(result)}"
+        caveat = "not known to be a true power" if unit == "W" else "not a calibrated power"
+        detail = words.clauses(reference, caveat, simulated)
+        return Headline("Final reading", words.reading_in_words(result.reading, unit), detail)
+    if (harvested_w := (result.simulation or {}).get("harvested_w")) is not None:
+        return Headline("Simulated harvest", format_quantity(harvested_w, "W"), of_ideal)
+    return None
+
+
+def _gain(result: Result) -> Headline:
+    label, gain = f"Gain over {reference_in_words(result)}", gain_of(result)
+    if result.gain_by is None and gain.gain_db is None:
+        return Headline(label, "not measured")
+    return words.gain_headline(label, gain, _how_measured(result))
+
+
+def _how_measured(result: Result) -> str:
+    noun = "reading" if result.gain_by == "readings" else "comparison"
+    return f"measured with {words.counted(result.gain_intervals, f'further {noun}')}"
+
+
+def _scores(result: Result) -> list[Table]:
+    known = result.simulation or {}
+    ideal_w = known.get("ideal_w", 0)
+    scores = {
+        label.format(method=result.method): known[key]
+        for key, label in _SCORES.items()
+        if key in known
+    }
+    rows = [
+        {
+            "By the simulator": label,
+            "Harvested": format_quantity(power_w, "W"),
+            "Of ideal": words.percent(power_w, ideal_w),
+        }
+        for label, power_w in scores.items()
+    ]
+    data = [
+        {"setting": label, "harvested_w": power_w, "share": power_w / ideal_w if ideal_w else None}
+        for label, power_w in scores.items()
+    ]
+    return [Table(rows, "simulated-scores", data)] if rows else []

@@ -1,0 +1,60 @@
+"""Numbers and endings in words, for every kind of result."""
+
+from __future__ import annotations
+
+import math
+
+from controller.description.parts import Headline
+from controller.record.measurement import Gain, gain_in_words
+from drivers.files.units import dbm, format_quantity
+
+UNKNOWN = "–"
+
+
+def title(work: str, status: str, intervals: int) -> str:
+    return f"{work}: {status} after {counted(intervals, 'interval')}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def sentence(text: str) -> str:
+    """With a full stop. Its first letter stays as it is, since it may begin a name."""
+    return text if text.endswith((".", "!", "?")) else f"{text}."
+
+
+def percent(part: float, whole: float) -> str:
+    return f"{part / whole:.1%}" if whole else UNKNOWN
+
+
+def duration(seconds: float) -> str:
+    if seconds < 120:
+        return format_quantity(seconds, "s")
+    return f"{seconds / 60:.1f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+
+
+def power_in_dbm(power_w: float) -> str:
+    return f"{dbm(power_w):z.1f} dBm" if power_w > 0 else ""
+
+
+def reading_in_words(reading: float, unit: str) -> str:
+    if unit == "FS" and reading > 0:
+        return f"{10 * math.log10(reading):z.1f} dBFS"
+    return format_quantity(reading, unit) if unit in ("W", "V") else f"{reading:z.4g} {unit}"
+
+
+def clauses(*texts: str | None) -> str:
+    return "; ".join(filter(None, texts))
+
+
+def gain_headline(label: str, gain: Gain, *how: str) -> Headline:
+    """A figure has its confidence interval beside it, and a bound is worded as one."""
+    if gain.gain_db is None:
+        bounded = gain.low_db is not None or gain.high_db is not None
+        value = gain_in_words(None, gain.low_db, gain.high_db)
+        return Headline(label, value, clauses("at 95% confidence" * bounded, *how))
+    interval = "no confidence interval is known"
+    if gain.low_db is not None and gain.high_db is not None:
+        interval = f"95% confidence interval {gain.low_db:z.1f} to {gain.high_db:z.1f} dB"
+    return Headline(label, f"{gain.gain_db:z.1f} dB", clauses(interval, *how))
