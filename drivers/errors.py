@@ -5,7 +5,8 @@ from __future__ import annotations
 import difflib
 import sys
 import traceback
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -96,6 +97,17 @@ def describe(error: BaseException) -> str:
     ours = isinstance(error, DeviceError | InputError)
     text = str(error) if ours else f"{type(error).__name__}: {error}"
     return "\n".join([text, *getattr(error, "__notes__", ())])
+
+
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Start each InputError from inside with the name of what was being read, unless it does."""
+    try:
+        yield
+    except InputError as error:
+        if not str(error).startswith(str(source)):
+            error.args = (f"{source}: {error}",)
+        raise
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import sys
 import zipfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from drivers.errors import InputError
+from drivers.files.columns import sort_columns
 from drivers.files.csv_files import parse_csv
 from drivers.files.matlab_files import is_binary_matlab, is_octave_text, parse_octave, read_matlab
 from drivers.files.notes import note
@@ -21,8 +23,8 @@ from drivers.files.workbooks import read_workbook
 from drivers.interfaces import ComplexArray
 from drivers.limits import MAX_ARRAY_FILE_BYTES, MAX_CSV_BYTES
 
-_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
-SUFFIXES = (*_TEXT_SUFFIXES, ".xlsx", ".xls", ".ods", ".npy", ".npz", ".mat")
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
+SUFFIXES = (*TEXT_SUFFIXES, ".xlsx", ".xls", ".ods", ".npy", ".npz", ".mat")
 """What marks a value in a bench file as the name of an array file."""
 _MOST_NAMES_SHOWN = 12
 
@@ -30,10 +32,13 @@ _MOST_NAMES_SHOWN = 12
 class ArrayFile:
     """A file's arrays and sheets by name. One that holds a single one calls it ""."""
 
-    def __init__(self, path: Path, one_column: bool = False) -> None:
-        """With `one_column`, a CSV file's commas are decimal, unless its header says no."""
+    def __init__(self, path: Path, one_column: bool = False, only: Sequence[str] = ()) -> None:
+        """With `one_column`, a CSV file's commas are decimal, unless its header says no.
+
+        With `only`, the other arrays of a binary file are not loaded, so it may be of any size.
+        """
         self.path = path
-        self.contents = _joined_parts(_read(path, one_column))
+        self.contents = _joined_parts(_read(path, one_column, only))
         self._taken: dict[str, str] = {}
 
     def named(self, names: Sequence[str]) -> str | None:
@@ -76,6 +81,13 @@ class ArrayFile:
             raise InputError(f"{self.place(name)}: holds NaN or infinite values; replace them")
         return array
 
+    def holds_complex(self, name: str) -> bool:
+        """Whether an entry is written as complex numbers, even if no imaginary part is set."""
+        entry = self.contents[name]
+        if isinstance(entry, Sheet):
+            return bool(sort_columns(entry).parts) or any(map(entry.is_complex, range(entry.width)))
+        return np.iscomplexobj(entry)
+
     def place(self, name: str) -> str:
         return f"{self.path} ({name})" if len(self.contents) > 1 else str(self.path)
 
@@ -94,21 +106,15 @@ def read_sheet(path: Path) -> Sheet:
     return sheets[0]
 
 
-def _read(path: Path, one_column: bool) -> dict[str, Any]:
+def _read(path: Path, one_column: bool, only: Sequence[str]) -> dict[str, Any]:
     suffix = path.suffix.lower()
-    readers: dict[str, Callable[[Path], dict[str, Any]]] = {
-        ".npy": _read_numpy,
-        ".npz": _read_numpy,
-        ".mat": read_matlab,
-        ".xlsx": read_workbook,
-    }
-    if suffix not in (*readers, *_TEXT_SUFFIXES):
+    if suffix not in (".npy", ".npz", ".mat", ".xlsx", *TEXT_SUFFIXES):
         raise InputError(
             f"{path}: not a kind of file that is read; save it as .csv, .xlsx, .npy, .npz or .mat"
         )
-    check_file(path, MAX_ARRAY_FILE_BYTES)
+    check_file(path, sys.maxsize if only else MAX_ARRAY_FILE_BYTES)
     try:
-        if suffix in _TEXT_SUFFIXES or (suffix == ".mat" and not is_binary_matlab(path)):
+        if suffix in TEXT_SUFFIXES or (suffix == ".mat" and not is_binary_matlab(path)):
             text = read_text(path, MAX_CSV_BYTES)
             return (
                 parse_octave(text)
@@ -117,8 +123,11 @@ def _read(path: Path, one_column: bool) -> dict[str, Any]:
             )
         if zipfile.is_zipfile(path):
             with zipfile.ZipFile(path) as archive:
-                check_unpacked_size(path, sum(member.file_size for member in archive.infolist()))
-        return readers[suffix](path)
+                read = [m for m in archive.infolist() if not only or m.filename[:-4] in only]
+                check_unpacked_size(path, sum(member.file_size for member in read))
+        if suffix == ".xlsx":
+            return read_workbook(path)
+        return read_matlab(path, only) if suffix == ".mat" else _read_numpy(path, only)
     except InputError:
         raise
     except Exception as error:  # these readers raise nearly anything on a damaged file
@@ -128,12 +137,12 @@ def _read(path: Path, one_column: bool) -> dict[str, Any]:
         ) from None
 
 
-def _read_numpy(path: Path) -> dict[str, Any]:
+def _read_numpy(path: Path, only: Sequence[str]) -> dict[str, Any]:
     if not zipfile.is_zipfile(path):
         # Mapped, so that a header that claims terabytes allocates nothing.
         return {"": np.array(np.load(path, mmap_mode="r", allow_pickle=False))}
     with np.load(path, allow_pickle=False) as arrays:
-        return dict(arrays)
+        return {name: arrays[name] for name in arrays if not only or name in only}
 
 
 def _joined_parts(contents: dict[str, Any]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +26,7 @@ def is_binary_matlab(path: Path) -> bool:
         return b"\0" in file.read(_HDF5_OFFSET)
 
 
-def read_matlab(path: Path) -> dict[str, Any]:
+def read_matlab(path: Path, only: Sequence[str] = ()) -> dict[str, Any]:
     from scipy.io import matlab
 
     with path.open("rb") as file:
@@ -37,9 +37,9 @@ def read_matlab(path: Path) -> dict[str, Any]:
 
         with h5py.File(path, "r") as file:
             return dict(_from_hdf5(path, "", file, file, 0))
-    listed = matlab.whosmat(str(path))
+    listed = [each for each in matlab.whosmat(str(path)) if not only or each[0] in only]
     check_unpacked_size(path, sum(16 * math.prod(shape) for _, shape, _ in listed))
-    variables = matlab.loadmat(str(path))
+    variables = matlab.loadmat(str(path), variable_names=only or None)
     return dict(
         found for name in variables if name[:2] != "__" for found in _flat(name, variables[name], 0)
     )
@@ -114,4 +114,4 @@ def parse_octave(text: str) -> dict[str, Any]:
 
 def _octave_numbers(words: list[str]) -> Any:
     parts = (word.strip("()").replace("NA", "nan").split(",") for word in words)
-    return np.array([complex(*map(float, pair)) for pair in parts])
+    return np.array([complex(*map(float, p)) if p[1:] else float(p[0]) for p in parts])

@@ -31,6 +31,8 @@ def expand_range(text: str) -> list[str] | None:
     if not step or (stop - start) * step < 0:
         sign = "negative" if stop < start else "positive"
         raise InputError(f"'{text}' never reaches its stop; in start:step:stop, give a {sign} step")
+    if abs(step) > abs(stop - start) > 0:  # most likely Python's order, start:stop:step
+        raise InputError(f"'{text}' steps past its stop at once; the order is start:step:stop")
     if (stop - start) / step >= MOST_VALUES:
         raise InputError(f"'{text}' has more than {MOST_VALUES:,} values; give a larger step")
     numbers = (start + index * step for index in range(int((stop - start) / step) + 1))

@@ -48,6 +48,15 @@ class Sheet:
             numbers.append(number)
         return np.array(numbers, dtype=np.complex128)
 
+    def is_complex(self, index: int) -> bool:
+        """Whether a column holds numbers that are written with an imaginary part."""
+        cells = [cell for cell in self.cells(index) if cell.rstrip(") ")[-1:].lower() in ("i", "j")]
+        return any(number_in(cell) is not None for cell in cells)
+
+    @property
+    def labels(self) -> list[str]:
+        return self.header
+
     def with_first_row_as_header(self) -> Sheet:
         (_, names), *rest = self.rows.items()
         return dataclasses.replace(self, header=names, rows=dict(rest))

@@ -29,6 +29,7 @@ def test_a_range_gives_its_values(text, values):
     ("text", "complaint"),
     [
         ("0:10 dBm", "start:step:stop"),
+        ("0:60:5 deg", "the order is start:step:stop"),
         ("0:0:10", "positive step"),
         ("60:5:-60 deg", "negative step"),
         ("0:1e-9:1", "larger step"),

@@ -1,0 +1,67 @@
+"""Patterns as boards take them: strings of hex digits, or rows of codes with no separator."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from drivers.errors import InputError
+from drivers.interfaces import IntArray
+
+# OpenSourceRIS is sent !0x... and answers #0X...
+_HEX_PREFIX = re.compile(r"(?<![0-9a-z])[!#]?0x")
+_DIGITS = re.compile(r"[0-9a-f]+")
+
+
+def parse_digit_patterns(text: str, rows: int, columns: int, states: int) -> IntArray | None:
+    """Codes of shape (patterns, elements). None if the text is not written so.
+
+    A line holds one row or one pattern, from the top left. Hex has the highest bit first.
+    """
+    lines = [line.strip(" \t,;\"'") for line in text.lower().split("\n")]
+    lines = [line for line in lines if line and (line[0] not in "#%!" or _HEX_PREFIX.match(line))]
+    strings = [_joined(line) for line in lines]
+    if not strings or not all(map(_DIGITS.fullmatch, strings)):
+        return None
+    marked = any(re.search("[a-fx]", line) for line in lines)
+    if not marked and (len(strings) % (rows * columns) == 0 or min(map(len, strings)) == 1):
+        return None  # a column of plain numbers
+    if len(lengths := set(map(len, strings))) > 1:
+        if not marked and max(lengths) <= 3:
+            return None
+        raise InputError(
+            f"its lines hold {min(lengths)} to {max(lengths)} digits; make them equally long, "
+            "with their leading zeros"
+        )
+    digits = np.array([[int(digit, 16) for digit in string] for string in strings])
+    if not marked and _fits(digits, rows, columns):
+        return digits.reshape(-1, rows * columns)
+    bits = (states - 1).bit_length()
+    # Digits that are all codes are more likely a pattern for a surface of another size.
+    if bits and (marked or not 0 < digits.max() < states) and 4 * digits.shape[1] % bits == 0:
+        stream = digits[..., None] >> np.arange(4)[::-1] & 1
+        codes = stream.reshape(len(digits), -1, bits) @ (1 << np.arange(bits)[::-1])
+        if _fits(codes, rows, columns):
+            return np.asarray(codes.reshape(-1, rows * columns))
+    if not marked and digits.shape[1] <= 3:
+        return None
+    raise InputError(
+        f"{len(digits)} line(s) of {digits.shape[1]} digits, but the surface has {rows} rows of "
+        f"{columns} elements; give a line for each row or for the whole pattern, with one digit "
+        f"an element, or as hex after 0x with {bits or 'no'} bit(s) an element"
+    )
+
+
+def _joined(line: str) -> str:
+    """Without prefixes, and with bytes or words such as `F0 C3` run together."""
+    words = re.split(r"[\s,;_]+", _HEX_PREFIX.sub("", line))
+    is_hex = "0x" in line or (len(words[0]) > 1 and re.search("[a-df]", line))
+    if is_hex and len(set(map(len, words))) == 1:
+        return "".join(words)
+    return "" if len(words) > 1 else words[0]
+
+
+def _fits(codes: IntArray, rows: int, columns: int) -> bool:
+    lines, width = codes.shape
+    return bool(width == rows * columns or (width == columns and lines % rows == 0))
