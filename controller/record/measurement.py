@@ -12,19 +12,21 @@ from controller.record.display import Shown
 
 @dataclass(frozen=True, kw_only=True)
 class Gain:
-    """One setting's power over a reference setting's. Ranges are at 95% confidence.
+    """One setting's power over a reference setting's. Confidence intervals are at 95%.
 
     Attributes:
         name: The setting's name.
         gain_db: The gain, or None if it is not known to within a few dB; `note` then says why.
-        low_db: The range's lower end, or None if it has none. Alone, it is a lower bound.
-        high_db: The range's upper end, or None if it has none.
-        by: "readings" in watts, or "bits": lowering the stronger setting until the two tie.
+        low_db: The lower end of its confidence interval, or None. Alone, it is a lower bound.
+        high_db: The upper end, or None. Alone, it is an upper bound.
+        by: "readings", or "bits": attenuating the stronger setting until the two tie.
         note: Why there is no figure, or what limits it.
         stronger: Whether it beats the reference. None if the two could not be told apart.
         reading: The receiver's mean reading with this setting on air, in the receiver's unit.
-        reading_low: The lower end of the reading's range.
-        reading_high: The upper end of the reading's range.
+        reading_low: The lower end of the reading's confidence interval. None at the receiver's
+            floor, where `reading_high` is an upper bound.
+        reading_high: The upper end. None at full scale, where `reading_low` is a lower bound.
+        rank: Its place among all the settings as measured, 1 for the strongest. None if not known.
     """
 
     name: str
@@ -37,6 +39,7 @@ class Gain:
     reading: float | None = None
     reading_low: float | None = None
     reading_high: float | None = None
+    rank: int | None = None
 
     def __str__(self) -> str:
         return gain_in_words(self.gain_db, self.low_db, self.high_db)
@@ -56,6 +59,11 @@ class MeasuredPoint:
     value: float | None
     settings: tuple[Gain, ...]
 
+    @property
+    def best(self) -> str | None:
+        """The name of the strongest setting at this point, or None if that is not known."""
+        return _best_of(self.settings)
+
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Measurement(Shown):
@@ -71,6 +79,8 @@ class Measurement(Shown):
         points: One for each value of `over` that was measured.
         intervals: How many intervals it took.
         record: The record's folder, if one was kept.
+        notes: The warnings that bear on it.
+        simulated: Whether the bench was simulated.
     """
 
     status: str
@@ -81,6 +91,17 @@ class Measurement(Shown):
     points: tuple[MeasuredPoint, ...] = ()
     intervals: int = 0
     record: Path | None = None
+    notes: tuple[str, ...] = ()
+    simulated: bool = False
+
+    @property
+    def best(self) -> str | None:
+        """The name of the strongest setting. None if that is not known, or there are `points`."""
+        return None if self.points else _best_of(self.settings)
+
+
+def _best_of(gains: tuple[Gain, ...]) -> str | None:
+    return next((gain.name for gain in gains if gain.rank == 1), None)
 
 
 def gain_in_words(gain_db: float | None, low_db: float | None, high_db: float | None) -> str:
@@ -97,7 +118,10 @@ def gain_in_words(gain_db: float | None, low_db: float | None, high_db: float | 
 
 def measurement_to_json(measurement: Measurement) -> dict[str, Any]:
     """As the record's end line and `--json` have it."""
-    return dataclasses.asdict(measurement)
+    fields = dataclasses.asdict(measurement) | {"best": measurement.best}
+    for point, its_fields in zip(measurement.points, fields["points"], strict=True):
+        its_fields["best"] = point.best
+    return fields
 
 
 def measurement_from_json(fields: dict[str, Any], record: Path) -> Measurement:
@@ -119,6 +143,8 @@ def measurement_from_json(fields: dict[str, Any], record: Path) -> Measurement:
         points=points,
         intervals=int(fields["intervals"]),
         record=record,
+        notes=tuple(map(str, fields.get("notes", ()))),
+        simulated=bool(fields.get("simulated")),
     )
 
 
@@ -132,4 +158,6 @@ def _gain(fields: dict[str, Any]) -> Gain:
     for name in known:
         if name.endswith("_db") or name.startswith("reading"):
             known[name] = number_or_none(known[name])
+    if known.get("rank") is not None:
+        known["rank"] = int(known["rank"])
     return Gain(**known)
