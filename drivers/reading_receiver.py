@@ -16,13 +16,12 @@ class ReadingReceiver(Receiver):
     """
 
     peak_hold = True
-    _sign = 1
     # Not 0: noise, an offset or an inverted voltage can read below that.
     _reference = -math.inf
 
     @abstractmethod
     def read(self) -> float:
-        """Measure for one interval that begins after this call.
+        """Measure for one interval that begins after this call. Set `clipped` if it was.
 
         Returns:
             The reading, in `reading_unit`.
@@ -33,9 +32,9 @@ class ReadingReceiver(Receiver):
         """
 
     def compare(self, hold_peak: bool = False) -> bool:
-        self.reading = None  # stays so if `read` fails
+        self.reading, self.clipped = None, False  # they stay so if `read` fails
         self.reading = self.read()
-        level = self._sign * self.reading
+        level = -self.reading if self.reading_falls else self.reading
         rose = level >= self._reference
         if rose or not hold_peak:
             self._reference = level

@@ -53,12 +53,13 @@ class IioReceiver(ToneReceiver):
             raise InputError(f'an AD936x has whole steps of gain; write gain = "{gain_db:.0f} dB"')
         self._uri = checked_uri(uri)
         name = f"receiver (iio, {self._uri})"
-        super().__init__(name, frequency_hz, interval_s, frequency_tolerance_hz, full_scale_power_w)
+        super().__init__(
+            name, frequency_hz, interval_s, frequency_tolerance_hz, full_scale_power_w, timeout_s
+        )
         self._channel = channel
         self._gain = Attribute(chips.CHIPS[0], f"voltage{channel}", "hardwaregain", output=False)
         self._gain_db = round(gain_db)
         self._wanted_rate_hz = sample_rate_hz
-        self._timeout_s = timeout_s
         self._host: IioTransmitter | None = None
         self._own_link: IioLink | None = None
         self._settings: dict[Attribute, Value] = {}

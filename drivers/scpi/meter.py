@@ -78,7 +78,8 @@ class ScpiMeter(ReadingReceiver):
         self._session = ScpiSession(
             "receiver scpi-meter", resource, timeout_s, self.report_fault, baud
         )
-        self._sign = -1 if invert else 1
+        self.feedback = "level" if self.reading_unit == "V" else "power"
+        self.reading_falls = invert
         self._is_open = self._is_configured = False
 
     @property
@@ -95,6 +96,7 @@ class ScpiMeter(ReadingReceiver):
             raise
         self._is_open = True
         self.identity = self._session.description
+        self.longest_wait_s = self._session.timeout_s + self._recipe.busy_s
         self.reset()
 
     def close(self) -> None:

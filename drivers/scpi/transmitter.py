@@ -15,6 +15,7 @@ from drivers.scpi.output import RfOutput
 class ScpiTransmitter(Transmitter):
     max_beams = 1
     reports_stops = True
+    knows_levels = True
 
     def __init__(
         self, outputs: Sequence[RfOutput], addresses: tuple[str, ...], power_w: float

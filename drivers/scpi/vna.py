@@ -64,6 +64,7 @@ class VnaTransmitter(ScpiTransmitter):
 
 
 class VnaReceiver(ReadingReceiver):
+    feedback = "power"
     max_beams = 1
 
     def __init__(self, *, resource: str | None = None, timeout_s: Timeout = 1.0) -> None:
@@ -91,6 +92,7 @@ class VnaReceiver(ReadingReceiver):
         # Without a calibration, S21 is off by the analyser's own losses: right in ratio only.
         self.reading_unit = "W" if calibrated else "relative"
         self.identity = f"{self._vna.identity} ({'' if calibrated else 'not '}calibrated)"
+        self.longest_wait_s = self._vna.channel.longest_sweep_s + self._timeout_s
         self._is_open = True
         self.reset()
 

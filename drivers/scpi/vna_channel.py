@@ -53,6 +53,10 @@ class VnaChannel(RfOutput):
         self._was_just_read = False
         self.is_calibrated = False
 
+    @property
+    def longest_sweep_s(self) -> float:
+        return self.session.timeout_s + self._busy_s
+
     def off(self) -> None:
         with self._turn:
             if self._model is None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 import time
 from abc import abstractmethod
@@ -13,6 +12,7 @@ import numpy as np
 from drivers.errors import DeviceError, InputError
 from drivers.files.units import format_quantity
 from drivers.interfaces import FloatArray, Transmitter
+from drivers.notes import note
 from drivers.reading_receiver import ReadingReceiver
 from drivers.sdr.tone_finder import Block, Spectrum, ToneFinder, averaged_spectrum, block_length
 from drivers.sdr.tones import USABLE_BAND, ToneTransmitter
@@ -26,7 +26,6 @@ _CLIPPING = 0.95  # of full scale; the filters after the converter round a clipp
 _ATTEMPTS = 8
 _FIRST_PAUSE_S = 0.02  # then doubled: a radio stays busy until it notices that we have gone
 _PLAIN_CARRIER = np.zeros(1)
-log = logging.getLogger(__name__)
 
 
 class CaptureError(Exception):
@@ -36,6 +35,7 @@ class CaptureError(Exception):
 class ToneReceiver(ReadingReceiver):
     """Reads the power in the transmitter's tones."""
 
+    feedback = "power"
     max_beams: int | None = 1
 
     def __init__(
@@ -45,11 +45,14 @@ class ToneReceiver(ReadingReceiver):
         interval_s: float,
         frequency_tolerance_hz: float | None,
         full_scale_power_w: float | None,
+        timeout_s: float,
     ) -> None:
         self.reading_unit = "FS" if full_scale_power_w is None else "W"
         self._name = name
         self._full_scale = full_scale_power_w or 1.0
         self._capture_s = max(interval_s, _SHORTEST_CAPTURE_S)
+        self._timeout_s = timeout_s
+        self.longest_wait_s = timeout_s + self._capture_s
         tolerance_hz = frequency_tolerance_hz or _USUAL_TOLERANCE * frequency_hz
         self._tolerance_hz = max(tolerance_hz, _LEAST_TOLERANCE_HZ)
         # The radio tunes below all that it looks for, which keeps its own DC offset out of it.
@@ -84,6 +87,7 @@ class ToneReceiver(ReadingReceiver):
             raise DeviceError(self._name, "it is not open; use it in a `with` block")
         spectrum = self._listen()
         if spectrum.peak >= _CLIPPING:
+            self.clipped = True
             self._warn_of_clipping()
         return self._full_scale * self._power_in_tones(spectrum.power)
 
@@ -136,7 +140,6 @@ class ToneReceiver(ReadingReceiver):
     def _warn_of_clipping(self) -> None:
         self._clipped += 1
         advice = "such readings are too low; lower the receiver's gain, or add an attenuator"
-        if self._clipped == 1:
-            log.warning("%s: its samples are clipping, and %s", self._name, advice)
+        note(f"{self._name}: its samples are clipping, and {advice}")
         if math.log10(self._clipped).is_integer():
             self.report_fault(f"clipping in {self._clipped} interval(s) so far: {advice}")

@@ -46,7 +46,7 @@ class ToneTransmitter(Transmitter):
     """A software radio. It plays each beam as a tone, and tells a receiver where they are."""
 
     reports_stops = True
-    level_range_db = math.inf  # the samples set the level, down to none
+    knows_levels = True  # the samples set the level, down to none
     tone_plan: TonePlan | None = None
     """Known once it is open."""
     tones_on_air_hz: FloatArray = np.empty(0)

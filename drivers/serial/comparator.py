@@ -18,6 +18,7 @@ from drivers.serial.device import (
 class SerialComparator(SerialDevice, Receiver):
     role = "receiver"
     driver = "serial-comparator"
+    feedback = "bits"
 
     def __init__(
         self,
@@ -36,6 +37,7 @@ class SerialComparator(SerialDevice, Receiver):
             if lines is None
             else LineProtocol(self._link, interval_s, invert, lines)
         )
+        self.longest_wait_s = timeout_s + interval_s
         self.peak_hold = self._protocol.peak_hold
 
     def compare(self, hold_peak: bool = False) -> bool:

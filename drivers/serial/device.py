@@ -44,10 +44,20 @@ def wire_bytes(key: str, text: WireText | None) -> bytes:
 class SerialDevice(Device):
     role: ClassVar[str]
     driver: ClassVar[str]
+    owns_port = True
 
-    def __init__(self, port: str, baud: int, timeout_s: float, boot_s: float) -> None:
+    def __init__(
+        self, port: str, baud: int, timeout_s: float, boot_s: float, *, only_listens: bool = False
+    ) -> None:
         self._link = SerialLink(
-            self.role, self.driver, port, baud, timeout_s, boot_s, self.report_fault
+            self.role,
+            self.driver,
+            port,
+            baud,
+            timeout_s,
+            boot_s,
+            self.report_fault,
+            only_listens=only_listens,
         )
 
     @property

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING, TypeVar
 
-from drivers.errors import DeviceError, DoubtfulInterval
+from drivers.errors import DeviceError, DoubtfulInterval, InputError
 from drivers.safety.forks import keep_from_forks
 from drivers.serial.port import PortAddress
 
@@ -25,6 +25,7 @@ if sys.platform != "win32":
 T = TypeVar("T")
 TRIES = 8
 _BITS_PER_BYTE = 10  # 8N1
+_BOOTLOADER_S = 1.5  # a Mega's listens for about 1 s
 _KEPT_BYTES = 1 << 16
 _SHOWN_BYTES = 40
 _BACKLOG_BYTES = 1024  # a read that gets less has emptied the system's buffer
@@ -36,6 +37,10 @@ class Setback(Exception):
 
 class NoReply(Setback):
     """The deadline passed."""
+
+
+class NotUnderstood(NoReply):
+    """The deadline passed, though the board spoke. The message quotes it, and names the fix."""
 
 
 class PortLost(Setback):
@@ -53,14 +58,22 @@ class SerialLink:
         boot_s: float,
         report_fault: Callable[[str], None],
         panel: str = "",
+        *,
+        only_listens: bool = False,
     ) -> None:
         self.address = PortAddress(port)
+        if self.address.is_udp and not only_listens:
+            raise InputError(
+                "port: udp:// only listens, so it suits a line-meter with no `request`"
+            )
         self.name = f"{role} ({driver}{' ' if panel else ''}{panel} at {self.address.text})"
         self.timeout_s = timeout_s
         self.boot_s = boot_s
         self.received = bytearray()
         """What has arrived and has not been taken."""
         self.after_connecting: Callable[[], None] = lambda: None
+        self.connected_at = 0.0
+        """By `time.monotonic`. Connecting restarts many boards."""
         self.advice = ""
         """What else to check if the board never replies."""
         self._baud = baud
@@ -75,7 +88,9 @@ class SerialLink:
         try:
             self._connect()
         except PortLost as error:
-            raise DeviceError(self.name, f"cannot open: {error}; {_cause(error)}") from None
+            raise DeviceError(
+                self.name, f"cannot open: {error}; {_cause(error, self.address)}"
+            ) from None
         self.is_open = True
 
     def close(self) -> None:
@@ -104,7 +119,7 @@ class SerialLink:
                     self._connect()
                 return attempt()
             except Setback as setback:
-                kind = type(setback)
+                kind = NoReply if isinstance(setback, NoReply) else type(setback)
                 failures[kind] = count = failures.get(kind, 0) + 1
                 if count >= TRIES and time.monotonic() - started >= self._patience_s(kind):
                     raise DeviceError(self.name, self._last_words(setback), command) from None
@@ -174,6 +189,14 @@ class SerialLink:
                 self.receive(deadline)
         return self.take()
 
+    def let_bootloader_end(self, banner: bytes | None = None) -> None:
+        """Send nothing for a while after connecting, or until the firmware prints `banner`.
+
+        One early byte keeps an Arduino Mega in its bootloader for as long as requests keep coming
+        (`recchar_timeout` in stk500boot.c).
+        """
+        self.listen(min(self.boot_s, _BOOTLOADER_S), until=banner)
+
     def _read(self, wait: bool) -> int:
         port = self._open_port()
         try:
@@ -195,6 +218,7 @@ class SerialLink:
         except _PORT_ERRORS as error:
             raise self._lost(error) from None
         keep_from_forks(getattr(self._port, "_socket", self._port))  # pyserial's, over a network
+        self.connected_at = time.monotonic()
         self.after_connecting()
 
     def _disconnect(self) -> None:
@@ -223,6 +247,10 @@ class SerialLink:
     def _last_words(self, setback: Setback) -> str:
         if isinstance(setback, PortLost):
             return f"the port was lost and did not come back ({setback}); check the cable"
+        if isinstance(setback, NotUnderstood):
+            return str(setback)
+        if isinstance(setback, NoReply) and self.address.is_udp:
+            return f"{setback}; check that the meter sends to this address and port{self.advice}"
         if isinstance(setback, NoReply):
             return (
                 f"{setback}, try after try; check that this is the right port, and that the board "
@@ -231,7 +259,9 @@ class SerialLink:
         return f"{setback}, {TRIES} times over; check the cable and the board's supply"
 
 
-def _cause(error: PortLost) -> str:
+def _cause(error: PortLost, address: PortAddress) -> str:
+    if address.is_udp:
+        return "name an address of this computer, and a port that no other program listens on"
     text = str(error).lower()
     if "permission denied" in text:
         return "on Linux, join the group that owns the port (dialout or uucp) and log in again"

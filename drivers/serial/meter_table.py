@@ -9,7 +9,7 @@ import numpy as np
 
 from drivers.errors import InputError
 from drivers.files.arrays import read_sheet
-from drivers.serial.meter_text import UNITS, linear, plain_text
+from drivers.serial.meter_units import UNITS, linear, plain_text, unit_named
 
 
 class PowerTable:
@@ -55,7 +55,7 @@ class PowerTable:
         rising = np.flatnonzero(steps)
         if not rising.size:
             raise InputError(f"{path}: give at least two rows with different readings")
-        # Where the detector is deaf or saturated, rows repeat a reading. The innermost counts.
+        # Below the threshold and in saturation, rows repeat a reading. The innermost counts.
         kept = [rising[0], *(rising + 1)]
         self._readings, self._powers = self._sign * readings[kept], powers[kept]
 
@@ -67,6 +67,9 @@ class PowerTable:
     def covers(self, reading: float) -> bool:
         return min(self.span) <= reading <= max(self.span)
 
+    def is_at_top(self, reading: float) -> bool:
+        return bool(self._sign * reading >= self._readings[-1])
+
     def watts(self, reading: float) -> float:
         """Past either end the last line goes on, so that two readings still differ."""
         x, y, at = self._readings, self._powers, self._sign * reading
@@ -76,11 +79,5 @@ class PowerTable:
 
 
 def _unit_in(column_name: str) -> str | None:
-    text = plain_text(column_name).lower()
-    for short, word in {"w": "watt", "v": "volt"}.items():
-        text = re.sub(rf"{word}s?(?![a-z])", short, text)
-    for short, word in {"m": "milli", "u": "micro", "n": "nano"}.items():
-        text = text.replace(word, short)
-    by_spelling = {name.lower(): name for name in UNITS}
-    words = re.findall(r"[a-z]+", text)
-    return next((by_spelling[word] for word in reversed(words) if word in by_spelling), None)
+    words = re.findall(r"[A-Za-z]+", plain_text(column_name))
+    return next(filter(None, map(unit_named, reversed(words))), None)

@@ -1,4 +1,8 @@
-"""Finds the reading in a line that a meter prints, and tells other lines from readings."""
+"""Finds the reading in a line that a meter prints.
+
+A line gives the value that was printed, or else the reason why it does not and the key that would
+settle it. Nothing here picks one of two possible meanings.
+"""
 
 from __future__ import annotations
 
@@ -6,105 +10,292 @@ import math
 import re
 from typing import NamedTuple
 
-from drivers.errors import InputError, suggest
-from drivers.files.numbers import tidy
+from drivers.errors import InputError
+from drivers.files.numbers import parse_real
+from drivers.serial.meter_units import UNITS, is_unit, linear, plain_text, unit_named
 
+_INFINITE = r"(?:[iI]nf(?:inity)?|(?<=-)INF)"
+_UNDEFINED = r"(?:nan|NaN|NAN|ovf)"
 # Not the digits of a name, such as A0 or v1.2.
-_NUMBER = r"(?<![\w.])[+-]?(?:0[xX][0-9A-Fa-f]+|(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)"
-_WORD_END = re.compile(r"[\s,;]")
+_NUMBER = re.compile(
+    r"(?<![\w.])(?<!\d[eE][+-])[+-]?(?:0[xX][0-9A-Fa-f]+|(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+    rf"|(?:{_INFINITE}|{_UNDEFINED})(?=dB|\b))",
+    re.ASCII,
+)
+_COLOUR_CODE = re.compile(rb"\x1b\[[0-?]*[ -/]*[@-~]")
+# A word before = or : is the next number's name.
+_WORD_AFTER = re.compile(r"\s*[\[(]?([A-Za-z°%]+)(?!\w|\s*[=:])")
+# A lone V or W before a number is its name, unless it stands in brackets.
+_WORD_BEFORE = re.compile(
+    r"(?:[\[(]([A-Za-z]+)[\])]|(?<![A-Za-z])([A-Za-z]{2,}))[\s\"']*[:=][\s\"'+]*$"
+)
 _LONGEST_LINE_BYTES = 1024
-
-UNITS = {
-    "counts": ("counts", 1.0),
-    "V": ("V", 1.0),
-    "mV": ("V", 1e-3),
-    "uV": ("V", 1e-6),
-    "W": ("W", 1.0),
-    "mW": ("W", 1e-3),
-    "uW": ("W", 1e-6),
-    "nW": ("W", 1e-9),
-    "pW": ("W", 1e-12),
-    "dBm": ("W", 1e-3),
-    "dB": ("FS", 1.0),
-}
-"""What a meter may print: the linear unit that it is recorded in, and the factor to that."""
+_SHOWN_BYTES = 80
+_DECIBELS = (-10_000, 200)  # some meters print -999 or -9999 for no signal
+_NAMED_GROUPS = ("decimals", "unit")
 
 
-def known_unit(unit: str) -> str:
-    """Its spelling in UNITS."""
-    words = {"count": "counts", "volt": "V", "volts": "V", "watt": "W", "watts": "W", "dbfs": "dB"}
-    spellings = {name.lower(): name for name in UNITS} | words
-    if (known := spellings.get(plain_text(unit).lower())) is None:
-        raise InputError(f"unit: '{unit}' is not known; {suggest(unit, UNITS)}")
-    return known
+class Line(NamedTuple):
+    """A line, and what was made of it."""
+
+    raw: bytes
+    form: str | None = None
+    """What all of a meter's readings have in common. None: the line has no place for one."""
+    value: float = math.nan
+    """In the linear unit. NaN if there is none."""
+    problem: str = ""
+    """Why there is no value, and the fix."""
+    is_refused: bool = False
+    """Whether the fault lies with the format or the keys, so that waiting will not help."""
+    context: tuple[str, ...] = ()
+    """The line's other words and numbers."""
+
+    @property
+    def shown(self) -> str:
+        """In quotes, with all but plain text escaped."""
+        return repr(self.raw[:_SHOWN_BYTES])[1:] + "..." * (len(self.raw) > _SHOWN_BYTES)
 
 
-def linear(number: float, unit: str) -> float:
-    """A printed number in the unit that it is recorded in."""
-    decibels = unit.startswith("dB")
-    return float(10 ** (min(number, 3000) / 10) if decibels else number) * UNITS[unit][1]
+class _Place(NamedTuple):
+    """Where a line has its reading."""
 
-
-def plain_text(text: str) -> str:
-    return tidy(text).replace("\u03bc", "u")
-
-
-class Reading(NamedTuple):
-    value: float
+    before: str
+    number: str
+    after: str
     form: str
-    """The line with its numbers struck out. A meter's readings all have the same."""
-    choices: int
-    """How many numbers in the line could be the reading."""
+    context: str
+    unit: str | None = None
+    """None: look for it beside the number."""
+    doubt: str = ""
+
+
+class _NoReadingError(Exception):
+    """The line is something else, such as a remark."""
 
 
 class LineParser:
-    def __init__(self, unit: str, label: str | None, field: int | None) -> None:
+    def __init__(
+        self, unit: str, label: str | None, field: int | None, pattern: str | None = None
+    ) -> None:
+        if sum(key is not None for key in (label, field, pattern)) > 1:
+            raise InputError(
+                "label, field and pattern each say which number is the reading; keep one of them"
+            )
         self._unit = unit
         self._field = field
-        # A meter that changes its range names the unit, and then its word counts.
+        self._label = None if label is None else _label_pattern(label)
+        self._pattern = None if pattern is None else _checked_pattern(pattern)
+        # A meter that changes its range prints another prefix, and that is no other form.
         kin = "|".join(name for name in UNITS if UNITS[name][0] == UNITS[unit][0])
-        self._quantity = re.compile(rf"({_NUMBER})(?:\s*({kin})(?![A-Za-z]))?", re.ASCII)
-        self._label = None
-        if label is not None:
-            self._name = name = plain_text(label)
-            start = r"(?<!\w)" if name[0].isalnum() else ""
-            end = r"(?!\d)" if name[-1].isdigit() else ""
-            self._label = re.compile(rf"{start}{re.escape(name)}{end}[\s:=\"']*")
+        self._own_unit = re.compile(rf"(?<=#)\s*(?i:{kin})(?![A-Za-z])")
 
-    def parse(self, line: bytes) -> Reading | None:
-        """None for a line that holds no reading, or that was visibly damaged."""
-        text = _decoded(line)
-        if text is None:
-            return None
-        if self._label is not None:
-            after = (text[label.end() :] for label in self._label.finditer(text))
-            found = [match for rest in after if (match := self._quantity.match(rest))]
-            rest = found[0].string[found[0].end() :] if found else ""
-            if re.match(r",\d", rest):  # a second number, or the rest of this one?
-                return Reading(math.nan, f"{self._name}#,#", 2)
-            form = _WORD_END.split(rest, maxsplit=1)[0]  # stays the same, or 5x2 would pass for 5
-        else:
-            found = list(self._quantity.finditer(text))
-            form = "".join(self._quantity.sub("#", text).split())
-        if len(found) < (self._field or 1):
-            return None
-        number, unit = found[(self._field or 1) - 1].groups()
+    def parse(self, raw: bytes) -> Line:
+        """`raw` is without its line end."""
         try:
-            printed = float.fromhex(number) if "x" in number.lower() else float(number)
-        except OverflowError:
-            return None
-        if not math.isfinite(printed):
-            return None
-        return Reading(linear(printed, unit or self._unit), form, 1 if self._field else len(found))
+            place = self._find(_COLOUR_CODE.sub(b"", raw))
+        except _NoReadingError as reason:
+            return Line(raw, problem=str(reason))
+        line = Line(raw, place.form, context=tuple(re.findall(r"[\w.]+", place.context)))
+        try:
+            value = self._value(place)
+        except InputError as error:
+            return line._replace(problem=str(error), is_refused=True)
+        if not math.isfinite(value):
+            return line._replace(problem="the meter gives no value; check its input and its range")
+        return line._replace(value=value)
+
+    def _find(self, line: bytes) -> _Place:
+        if len(line) > _LONGEST_LINE_BYTES:
+            raise _NoReadingError("it is too long for one reading; set `ending`")
+        if self._pattern:
+            return _by_pattern(self._pattern, line)
+        text = _decoded(line)
+        return self._by_label(self._label, text) if self._label else self._by_field(text)
+
+    def _by_field(self, text: str) -> _Place:
+        numbers = list(_NUMBER.finditer(text))
+        if len(numbers) < (self._field or 1):
+            raise _NoReadingError(
+                f"it has {len(numbers)} number(s), too few for `field`"
+                if numbers
+                else "it has no number that stands by itself; if it is a reading, set `pattern`"
+            )
+        found = numbers[(self._field or 1) - 1]
+        before, after = text[: found.start()], text[found.end() :]
+        doubt = ""
+        if _may_have_decimal_comma(before, found[0], after):
+            doubt = "its comma may be a decimal comma; set `pattern`, which can read one"
+        elif len(numbers) > 1 and not self._field:
+            doubt = (
+                f"it has {len(numbers)} numbers; say which is the reading, with `field` (such as "
+                'field = 2), `label` (such as label = "P=") or, for a decimal comma, `pattern`'
+            )
+        elif before.rstrip().endswith("-"):
+            doubt = (
+                "the '-' before its number may be a minus sign or a dash; set `label` to all the "
+                "text that is no part of the number, or set `pattern`"
+            )
+        form = "".join(self._struck_out(text).split())
+        return _Place(before, found[0], after, form, f"{before} {after}", doubt=doubt)
+
+    def _by_label(self, label: re.Pattern[str], text: str) -> _Place:
+        found = [
+            (text[: name.end()], number)
+            for name in label.finditer(text)
+            if (number := _NUMBER.match(text[name.end() :]))
+        ]
+        if not found:
+            raise _NoReadingError("it has no number after `label`")
+        before, number = found[0]
+        after, doubt = number.string[number.end() :], ""
+        if len(found) > 1:
+            doubt = f"it has `label` {len(found)} times; pick one of them with `pattern`"
+        elif re.match(r",\d", after):
+            doubt = "its comma may be a decimal comma; set `pattern`, which can read one"
+        # What clings to the number belongs to the form, or a damaged 5x2 would pass for 5.
+        form = re.split(r"[\s,;]", self._own_unit.sub("", f"#{after}"), maxsplit=1)[0]
+        return _Place(before, number[0], after, form, f"{before} {after}", doubt=doubt)
+
+    def _struck_out(self, text: str) -> str:
+        return self._own_unit.sub("", _NUMBER.sub("#", text))
+
+    def _value(self, place: _Place) -> float:
+        if place.doubt:
+            raise InputError(place.doubt)
+        unit, number = self._unit_of(place), _number_in(place.number)
+        if unit.startswith("dB"):
+            # Only no power at all has an infinite logarithm, and an Arduino prints it unsigned.
+            if math.isinf(number) and not place.number.startswith("+"):
+                return 0.0
+            if math.isfinite(number) and not _DECIBELS[0] < number < _DECIBELS[1]:
+                raise InputError(
+                    f"no meter reads {place.number} {unit}; check `unit`, or pick out the "
+                    "reading's digits with `pattern`"
+                )
+        return linear(number, unit) if math.isfinite(number) else math.nan
+
+    def _unit_of(self, place: _Place) -> str:
+        """The line's own, if it names one of the same kind as `unit`."""
+        word = _unit_beside(place) if place.unit is None else place.unit
+        if not word:
+            return self._unit
+        named = unit_named(word)
+        if named and UNITS[named][0] == UNITS[self._unit][0]:
+            return named
+        if not named and self._unit == "counts":  # such as a current: a level of unknown law
+            return self._unit
+        fix = f'set unit = "{named}"' if named else "remove `unit`"
+        raise InputError(
+            f'it is in {word}, which contradicts unit = "{self._unit}"; {fix}, or pick out '
+            "another number"
+        )
 
 
-def _decoded(line: bytes) -> str | None:
-    if len(line) > _LONGEST_LINE_BYTES:
-        return None
+def _unit_beside(place: _Place) -> str:
+    after, before = _WORD_AFTER.match(place.after), _WORD_BEFORE.search(place.before)
+    if after and is_unit(after[1]):
+        return after[1]
+    word = (before[1] or before[2]) if before else ""
+    return word if is_unit(word) else ""
+
+
+def _may_have_decimal_comma(before: str, number: str, after: str) -> bool:
+    """Whether it is half of a pair such as 3,14, in a line that is not just a row of CSV."""
+    word = re.split(r"[\s;]", before)[-1] + number + re.split(r"[\s;]", after)[0]
+    is_half = re.match(r",\d", after) or re.search(r"(?<![\w.])\d+,$", before)
+    is_row = (
+        "." in word or word.count(",") > 1 or re.fullmatch(r"[-+\d,]+", before + number + after)
+    )
+    return bool(is_half and not is_row)
+
+
+def _number_in(text: str) -> float:
+    if re.fullmatch(rf"[+-]?{_INFINITE}", text):
+        return math.inf
+    if re.fullmatch(rf"[+-]?{_UNDEFINED}", text):
+        return math.nan
+    if re.fullmatch(r"[+-]?0[xX][0-9A-Fa-f]{1,16}", text):
+        return int(text, 16)
+    number = parse_real(text)
+    return number if math.isfinite(number) else math.nan
+
+
+def _label_pattern(label: str) -> re.Pattern[str]:
+    if not (name := plain_text(label)):
+        raise InputError("label: is empty; write the text before the number, or remove the key")
+    start = r"(?<!\w)" if name[0].isalnum() else ""
+    end = r"(?!\d)" if name[-1].isdigit() else ""
+    return re.compile(rf"{start}{re.escape(name)}{end}[\s:=\"']*")
+
+
+def _checked_pattern(pattern: str) -> re.Pattern[bytes]:
+    example = r"like pattern = 'P=(\S+)', in single quotes"
+    try:
+        compiled = re.compile(pattern.encode(), re.DOTALL)
+    except (re.error, OverflowError, RecursionError) as error:
+        raise InputError(
+            f"pattern: is no regular expression ({error}); write it {example}"
+        ) from None
+    if compiled.groups - len(compiled.groupindex.keys() & _NAMED_GROUPS) != 1:
+        raise InputError(
+            f"pattern: put one pair of brackets around the reading, {example}; write other "
+            "groups as (?:...)"
+        )
+    return compiled
+
+
+def _by_pattern(pattern: re.Pattern[bytes], line: bytes) -> _Place:
+    others = [pattern.groupindex.get(name) for name in _NAMED_GROUPS]
+    group = next(n for n in range(1, pattern.groups + 1) if n not in others)
+    matches = [match for match in pattern.finditer(line) if match[group]]
+    if not matches:
+        raise _NoReadingError("it does not match `pattern`")
+    match = matches[0]
+    named = {name: _text(part or b"") for name, part in match.groupdict().items()}
+    number, (start, end) = _text(match[group]), match.span(group)
+    if named.get("decimals"):
+        number, end = f"{number}.{named['decimals']}", match.end("decimals")
+    after, doubt = _text(line[end:]), ""
+    if (parts := re.fullmatch(r"(.*\d)\s*([A-Za-z]+)", number)) and is_unit(parts[2]):
+        number, after = parts.groups()
+    if len(matches) > 1:
+        doubt = f"it matches `pattern` {len(matches)} times; add the text around the reading"
+    elif _cuts_a_number(match, start, end):
+        doubt = (
+            f"`pattern` takes {number!r} from what may be a longer number; let its group take all "
+            "of that, or spell out the sign or mark beside the group"
+        )
+    outside = _text(line[: match.start()] + b" " + line[match.end() :])
+    return _Place(_text(line[:start]), number, after, "#", outside, named.get("unit"), doubt)
+
+
+def _cuts_a_number(match: re.Match[bytes], start: int, end: int) -> bool:
+    """Whether a sign, digits or an exponent lie beside the group, and the pattern ignores them."""
+    line = match.string
+    mark = rb"\." if b"." in line[start:end] else rb"[.,]"
+    rests = (
+        re.search(rb"(?:(?:-|\xe2\x88\x92)\s*|\d(?:%s|[eE]))$" % mark, line[:start]),
+        re.compile(rb"%s(?=\d)|[eE](?=[+-]?\d)" % mark).match(line, end),
+    )
+    for rest in filter(None, rests):
+        masked = line[: rest.start()] + b"_" * len(rest[0]) + line[rest.end() :]
+        if (again := match.re.search(masked)) and again.groups() == match.groups():
+            return True
+    return False
+
+
+def _text(data: bytes) -> str:
+    try:
+        return plain_text(data.decode())
+    except UnicodeDecodeError:
+        return plain_text(data.decode("latin-1"))
+
+
+def _decoded(line: bytes) -> str:
     try:
         text = line.decode()
     except UnicodeDecodeError:  # a lone byte for µ or °, or else noise on the line
-        text = line.decode("latin-1")
-        if not re.sub("[µ°]", "", text).isascii():
-            return None
-    return plain_text(text) if text.replace("\t", " ").isprintable() else None
+        text = re.sub("[^\0-\x7fµ°]", "\0", line.decode("latin-1"))
+    if not text.replace("\t", " ").isprintable():
+        raise _NoReadingError("it has bytes that are not text; check `baud`, or set `pattern`")
+    return plain_text(text)

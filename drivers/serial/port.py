@@ -15,10 +15,12 @@ from serial.urlhandler import protocol_socket
 
 from drivers.bench.schema import is_placeholder
 from drivers.errors import InputError
+from drivers.serial.datagrams import DatagramPort, sender_in
 
 _USB_ID = re.compile(r"(?:usb:)?([0-9a-f]{4}):([0-9a-f]{4})(?::(.+))?", re.IGNORECASE)
-_USB_SERIAL = re.compile(r"usb:([^:]+)", re.IGNORECASE)
-_NETWORK_SCHEMES = ("socket", "rfc2217")
+# An ESP32-S3 gives its MAC address, with colons.
+_USB_SERIAL = re.compile(r"usb:([^:]+|[0-9a-f]{2}(?::[0-9a-f]{2}){2,})", re.IGNORECASE)
+_NETWORK_SCHEMES = ("socket", "rfc2217", "udp")
 _LOCAL_SCHEMES = ("alt", "cp2110", "loop", "spy")
 _FORMS = '"/dev/ttyUSB0", "COM3", "usb:0403:6015", "usb:SERIAL-NUMBER" or "socket://HOST:PORT"'
 _BLOCK_BYTES = 4096
@@ -40,8 +42,14 @@ class PortAddress:
             self._serial_number = usb[1]
         elif "://" in text:
             self._scheme = _checked_scheme(text)
+            if self.is_udp:
+                sender_in(text)
         elif not text or text.lower().startswith("usb:") or not text.isprintable():
             raise InputError(f"port: {port!r} names no port; write it like {_FORMS}")
+
+    @property
+    def is_udp(self) -> bool:
+        return self._scheme == "udp"
 
     @property
     def lock_name(self) -> str:
@@ -49,7 +57,7 @@ class PortAddress:
         if self._scheme in _NETWORK_SCHEMES:
             parts = urlsplit(self.text)
             host = "127.0.0.1" if parts.hostname == "localhost" else parts.hostname
-            return f"tcp://{host}:{parts.port}"
+            return f"{'udp' if self.is_udp else 'tcp'}://{host}:{parts.port}"
         if self._scheme:
             return self.text
         try:
@@ -62,6 +70,8 @@ class PortAddress:
 
     def open(self, baud: int, timeout_s: float, read_timeout_s: float) -> serial.Serial:
         """Raises whatever pyserial does."""
+        if self.is_udp:
+            return cast("serial.Serial", DatagramPort(self.text, read_timeout_s))
         if self._scheme == "socket":
             over_tcp = _SocketPort(self.text, timeout=read_timeout_s, write_timeout=timeout_s)
             return cast("serial.Serial", over_tcp)

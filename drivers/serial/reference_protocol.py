@@ -10,6 +10,7 @@ from drivers.errors import DeviceError
 from drivers.serial.link import SerialLink
 
 VERSION = 1
+_BANNER_START = b"bitbeam-"
 _RESTARTED = "B"
 _REFUSED = "E"
 _LONGEST_REPLY_BYTES = 40
@@ -45,6 +46,7 @@ class ReferenceBoard:
     def __init__(self, link: SerialLink) -> None:
         self._link = link
         self._sequence = 0
+        link.after_connecting = lambda: link.let_bootloader_end(_BANNER_START)
 
     def identify(self, sketch: str) -> str:
         """The board's identity, refused unless it runs this sketch and speaks this version."""

@@ -46,6 +46,7 @@ class SerialSurface(Surface):
     role: ClassVar[str] = "surface"
     driver: ClassVar[str]
     overlaps = True
+    owns_port = True
 
     def __init__(
         self, grouping: Grouping, states: tuple[complex, ...] | None, off_state: bool

@@ -37,7 +37,9 @@ class UsrpReceiver(ToneReceiver):
         timeout_s: Timeout = 1.0,
     ) -> None:
         name = f"receiver (uhd, {args})"
-        super().__init__(name, frequency_hz, interval_s, frequency_tolerance_hz, full_scale_power_w)
+        super().__init__(
+            name, frequency_hz, interval_s, frequency_tolerance_hz, full_scale_power_w, timeout_s
+        )
         self._args = args
         self._addresses = addresses_in(args)
         self._channel = channel
@@ -45,7 +47,6 @@ class UsrpReceiver(ToneReceiver):
         self._gain_db = gain_db
         self._wanted_rate_hz = sample_rate_hz
         self._clock_source = clock_source
-        self._timeout_s = timeout_s
         self._host: UsrpTransmitter | None = None
         self._own_radio: Radio | None = None
 

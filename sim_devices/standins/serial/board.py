@@ -107,6 +107,11 @@ class ReferenceFirmware(Firmware):
 
     identity: str
 
+    def serve(self, wire: SerialWire) -> None:
+        if not self.arguments.get("lines"):
+            wire.send(f"\n{self.identity}\n".encode())  # as an Arduino does when its port opens
+        super().serve(wire)
+
     @abstractmethod
     def act(self, wire: SerialWire, letter: str, sequence: int, data: bytes) -> str:
         """Carry out a request, and return the reply's letter and text."""

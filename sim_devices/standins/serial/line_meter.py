@@ -16,7 +16,7 @@ import numpy as np
 
 from drivers.bench.schema import FaultKind
 from drivers.serial.meter_table import PowerTable
-from drivers.serial.meter_text import UNITS, known_unit
+from drivers.serial.meter_units import UNITS, known_unit
 from sim_devices.standins.base import Standin
 from sim_devices.standins.serial.board import BOARD_FAULTS, Firmware, SerialStandin, as_bytes
 from sim_devices.standins.serial.line import SerialWire
@@ -50,6 +50,10 @@ class LineMeterStandin(SerialStandin):
         if not self.arguments["request"] or self.arguments["samples"] > 1:
             # The meter cannot tell the run's intervals apart, so their true powers are not known.
             self.world.power_log = deque(maxlen=0)
+        if self.arguments["request"]:
+            keys["boot"] = "0 s"  # connecting does not restart this board
+        if self.arguments["pattern"]:
+            keys["pattern"] = None  # no line can be made up to match just any pattern
         return keys
 
 

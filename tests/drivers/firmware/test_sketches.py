@@ -20,12 +20,13 @@ PATIENT_S = 20.0
 
 
 def comparator(board, interval_s=2e-3, timeout_s=PATIENT_S, **keys):
+    keys = {"boot_s": 0} | keys
     return SerialComparator(port=board.port, interval_s=interval_s, timeout_s=timeout_s, **keys)
 
 
 def surface(board, rows, columns, **keys):
     grouping = Grouping.create(rows, columns)
-    keys = {"states": STATES, "off_state": False, "timeout_s": PATIENT_S} | keys
+    keys = {"states": STATES, "off_state": False, "timeout_s": PATIENT_S, "boot_s": 0} | keys
     return PinRegister(port=board.port, grouping=grouping, **keys)
 
 

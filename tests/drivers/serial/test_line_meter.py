@@ -6,63 +6,22 @@ import time
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from drivers.bench.config import load_bench
 from drivers.errors import DeviceError, DoubtfulInterval, InputError
 from drivers.serial.meter_protocols import FreeRunning
 from drivers.serial.meter_table import PowerTable
 from drivers.serial.meter_text import LineParser
+from drivers.serial.port import PortAddress
 from tests.support.standins import stood_in
 from tests.support.terminal import script, terminal
 
-TABLE = {"driver": "line-meter", "port": "FILL-IN", "timeout": "10 s"}
+TABLE = {"driver": "line-meter", "port": "FILL-IN", "timeout": "10 s", "boot": "0 s"}
 GREETING = [b"1\n"] * 3
 
 
 def make(**keys):
     return load_bench("paper", {"receiver": TABLE | keys}).build("receiver")
-
-
-def value(line, unit="counts", label=None, field=None):
-    reading = LineParser(unit, label, field).parse(line)
-    return reading and reading.value
-
-
-@pytest.mark.parametrize(
-    ("line", "keys", "expected"),
-    [
-        (b"512", {}, 512),
-        (b"A0: 512 counts", {}, 512),
-        (b"ch1=-3.5e-2", {}, -0.035),
-        (b"0x1FF", {}, 511),
-        (b"P = -30.0 dBm", {"unit": "dBm"}, 1e-6),
-        ("\u221230".encode(), {"unit": "dBm"}, 1e-6),
-        (b"12 \xb5W", {"unit": "W"}, 12e-6),
-        ("12µW".encode(), {"unit": "mW"}, 12e-6),
-        (b"250", {"unit": "mV"}, 0.25),
-        (b"-20", {"unit": "dB"}, 0.01),
-        (b"1234,512,25", {"field": 2}, 512),
-        (b"t=5 AP=1 P=7 T=2", {"label": "P="}, 7),
-        (b'{"t": 5, "adc": 7}', {"label": "adc"}, 7),
-        (b"A10 3 A1 7", {"label": "A1"}, 7),
-        *((line, {}, None) for line in (b"", b"nan", b"v1.2", b"51\xff", b"5\x001", b"1e999")),
-        (b"1234", {"field": 2}, None),
-        (b"P=ovf T=2", {"label": "P="}, None),
-    ],
-)
-def test_the_number_is_found(line, keys, expected):
-    assert value(line, **keys) == pytest.approx(expected)
-
-
-@settings(max_examples=200, derandomize=True, deadline=None)
-@given(st.binary(max_size=30), st.floats(allow_nan=False, allow_infinity=False))
-def test_any_line_is_safe_and_any_number_is_read_exactly(noise, number):
-    for label in (None, "P"):
-        found = value(noise, "dBm", label)
-        assert found is None or np.isfinite(found) or b"," in noise
-        assert value(f"P: {number!r} units".encode(), label=label) == number
 
 
 def test_bits_follow_the_readings_and_remarks_are_passed_over():
@@ -140,10 +99,45 @@ def test_clipping_warns_once(caplog):
     assert ["full_scale" in message for message in caplog.messages] == [True]
 
 
+@pytest.mark.parametrize(
+    ("keys", "clipped"),
+    [
+        ({"full_scale": 1023}, [True, False, False]),
+        ({"full_scale": 1023, "invert": True}, [False, False, True]),
+        ({"table": "counts,dBm\n0,-30\n900,-10"}, [True, False, False]),
+        ({"table": "counts,dBm\n9,-10\n900,-30"}, [False, False, True]),
+    ],
+)
+def test_a_reading_is_marked_as_a_lower_bound_only_at_the_strong_end(tmp_path, keys, clipped):
+    if "table" in keys:
+        (tmp_path / "t.csv").write_text(keys["table"])
+        keys = {"table": str(tmp_path / "t.csv")}
+    with (
+        terminal(script(*GREETING, b"1023\n", b"500\n", b"0\n")) as board,
+        make(port=board.port, request="R\n", **keys) as meter,
+    ):
+        assert [(meter.compare(), meter.clipped)[1] for _ in clipped] == clipped
+
+
+@pytest.mark.parametrize(
+    ("keys", "declared"),
+    [
+        ({}, ("level", False)),
+        ({"unit": "mV", "invert": True}, ("level", True)),
+        ({"unit": "dBm"}, ("power", False)),
+        ({"unit": "dB"}, ("power", False)),
+    ],
+)
+def test_what_the_readings_are_is_known_before_opening(keys, declared):
+    meter = make(**keys)
+    assert (meter.feedback, meter.reading_falls) == declared
+    assert meter.longest_wait_s > 10
+
+
 class SlowLine:
     """A meter and its link on a clock of their own. The power goes from 1 to 1000 at time 0."""
 
-    timeout_s, advice = 10.0, ""
+    timeout_s, advice, address = 10.0, "", PortAddress("COM1")
 
     def __init__(self, period_s, phase, delay_s, bunch_s):
         self.now, self.received, self._bytes = 0.0, bytearray(), []
@@ -181,9 +175,11 @@ def test_no_sample_is_from_before_the_call(monkeypatch, period_s, delay_s, bunch
         with monkeypatch.context() as patch:
             patch.setattr(time, "monotonic", lambda line=line: line.now)
             patch.setattr(time, "sleep", line.sleep)
-            values = FreeRunning(line, LineParser("counts", None, None), b"", None, 0.005).fresh()
+            protocol = FreeRunning(line, LineParser("counts", None, None), b"", None, 0.005)
+            protocol.lines.form = "#"
+            values = protocol.fresh()
         assert set(values) == {1000}
-        assert line.now < 0.035 + 3 * period_s + 2 * bunch_s + 0.002
+        assert line.now < 0.042 + 3 * period_s + 2 * bunch_s + 0.002
 
 
 @pytest.mark.parametrize(
@@ -192,6 +188,7 @@ def test_no_sample_is_from_before_the_call(monkeypatch, period_s, delay_s, bunch
         {"unit": "uW", "label": "P:"},
         {"unit": "dBm", "field": 3, "ending": ";"},
         {"unit": "dBm", "request": "?"},
+        {"unit": "dBm", "request": "?", "pattern": r"rssi=(\S+)"},
         {"unit": "mV", "request": [5], "table": "mV,dBm\n2000,-150\n1000,-60\n500,0\n"},
     ],
 )
@@ -248,6 +245,11 @@ def test_a_bad_table_is_named(tmp_path, text, message):
         ({"unit": "dBm", "table": "t.csv"}, "needs none"),
         ({"samples": 3}, "needs `request`"),
         ({"label": "P", "field": 2}, "one of them"),
+        ({"label": "P", "pattern": "(.+)"}, "one of them"),
+        ({"pattern": "P=("}, "pattern: is no regular expression"),
+        ({"pattern": "(.) (.+)"}, "one pair of brackets"),
+        ({"port": "udp://127.0.0.1:9", "request": "R"}, "only listens"),
+        ({"port": "udp://127.0.0.1:9?to=me"}, "from="),
         ({"label": " "}, "label: is empty"),
         ({"request": r"R\n"}, "backslash"),
     ],

@@ -59,6 +59,12 @@ def test_spellings_of_one_port_share_a_lock(tmp_path, usb):
     assert len({PortAddress(url).lock_name for url in urls}) == 1
 
 
+def test_an_esp32_s3_is_named_by_its_serial_number_with_colons(usb):
+    usb += [("/dev/ttyACM0", "60:55:F9:C0:27:18"), ("/dev/ttyACM1", "60:55:F9:C0:27:19")]
+    for name in ("usb:60:55:F9:C0:27:18", "usb:0403:6015:60:55:f9:c0:27:18"):
+        assert PortAddress(name).lock_name.endswith("ttyACM0")
+
+
 def test_an_ambiguous_or_absent_usb_board_lists_the_choices(usb):
     usb += [("first", "A1"), ("second", "B2")]
     with pytest.raises(DeviceError, match=r"several.*usb:0403:6015:A1.*usb:0403:6015:B2"):
