@@ -27,4 +27,16 @@ def from_pairs(nested: object, dimensions: int) -> ComplexArray:
 
 def encode(message: dict[str, Any], indent: bool = False) -> bytes:
     option = orjson.OPT_SERIALIZE_NUMPY | (orjson.OPT_INDENT_2 if indent else 0)
-    return orjson.dumps(message, option=option, default=str)
+    try:
+        return orjson.dumps(message, option=option, default=str)
+    except orjson.JSONEncodeError:  # JSON is UTF-8, and a file's name need not be
+        return orjson.dumps(_legible(message), option=option, default=lambda v: _legible(str(v)))
+
+
+def _legible(value: Any) -> Any:
+    """With each byte of text that is not UTF-8 written as an escape, as a terminal shows it."""
+    if isinstance(value, str):
+        return value.encode(errors="backslashreplace").decode()
+    if isinstance(value, dict):
+        return {_legible(key): _legible(item) for key, item in value.items()}
+    return list(map(_legible, value)) if isinstance(value, list | tuple) else value

@@ -7,7 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from controller.numerics.beam_pattern import BeamPattern, beam_pattern
 from controller.record.display import Shown
+
+POWER_UNITS = ("W", "FS", "relative")
+"""Those in which a mean reading is proportional to the received power."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,6 +103,19 @@ class Measurement(Shown):
         """The name of the strongest setting. None if that is not known, or there are `points`."""
         return None if self.points else _best_of(self.settings)
 
+    @property
+    def beam_patterns(self) -> tuple[BeamPattern, ...]:
+        """Over angle, with powers read: each one's `peak_deg`, `width_deg` and `side_lobe_db`."""
+        if self.over != "angle" or self.reading_unit not in POWER_UNITS:
+            return ()
+        angles = [point.value or 0.0 for point in self.points]
+        return tuple(
+            beam_pattern(
+                own[0].name, angles, [(g.reading, g.reading_low, g.reading_high) for g in own]
+            )
+            for own in zip(*(point.settings for point in self.points), strict=True)
+        )
+
 
 def _best_of(gains: tuple[Gain, ...]) -> str | None:
     return next((gain.name for gain in gains if gain.rank == 1), None)
@@ -121,6 +138,8 @@ def measurement_to_json(measurement: Measurement) -> dict[str, Any]:
     fields = dataclasses.asdict(measurement) | {"best": measurement.best}
     for point, its_fields in zip(measurement.points, fields["points"], strict=True):
         its_fields["best"] = point.best
+    if measurement.over == "angle":
+        fields["beam_patterns"] = list(map(dataclasses.asdict, measurement.beam_patterns))
     return fields
 
 
