@@ -11,7 +11,7 @@ from typer.core import TyperCommand, TyperGroup
 from typer.main import get_command
 
 from controller.cli.exits import reporting_errors
-from drivers.safety.stop_requests import one_job
+from drivers.safety.stop_requests import heeding_requests
 
 # Each is the function of that name, in the file of that name.
 COMMANDS = {
@@ -41,7 +41,7 @@ class _Commands(TyperGroup):
             self.add_command(TyperCommand(name, help=summary))
 
     def invoke(self, ctx: Any) -> Any:
-        with one_job():  # from before the imports, so that a `bitbeam off` meanwhile is heeded
+        with heeding_requests():  # a `bitbeam off` during the imports counts too
             return super().invoke(ctx)
 
     def resolve_command(self, ctx: Any, args: list[str]) -> Any:

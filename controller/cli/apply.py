@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import logging
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from typer import Argument, Option
 
+from controller.cli.ending import summary_at_the_end
 from controller.cli.exits import reporting_errors, say
-from controller.cli.flags import Live, Sets, Simulate
+from controller.cli.flags import Json, Live, Sets, Simulate, TimeLimit, seconds_of
 from controller.cli.overrides import parse_sets
 from controller.cli.replay import replay_with_progress
 from controller.cli.saved_runs import bench_of, check_same_bench, retune_voids_setting
@@ -20,19 +20,17 @@ from controller.description.words import reading_in_words
 from controller.methods.base import Setting
 from controller.procedures import delivery
 from controller.procedures.interval import Interval, OnInterval
-from controller.procedures.named_setting import named_setting, warn_if_unfinished
+from controller.procedures.named_setting import SETTING_KINDS, named_setting, warn_if_unfinished
 from controller.record.layout import HEADER_FILE
 from controller.record.reader import Record, load_record
-from controller.record.writer import check_unused, claim_folder
+from controller.record.writer import RUNS_FOLDER, check_unused, claim_folder
 from drivers.bench.bench import Bench
 from drivers.bench.config import load_bench
 from drivers.bench.shipped import shipped_setups
 from drivers.errors import InputError
-from drivers.files.units import dbm, format_quantity, parse_quantity
+from drivers.files.units import dbm, format_quantity
+from drivers.notes import note
 from sim_devices.bench import prepared_bench
-
-_RUNS_FOLDER = Path("runs")
-log = logging.getLogger("bitbeam")
 
 
 def apply(
@@ -44,33 +42,32 @@ def apply(
         Option(
             "--setting",
             metavar="SETTING",
-            help="A run's folder, uniform, or a CSV file of state codes laid out like the front.",
+            help=SETTING_KINDS,
         ),
     ] = None,
-    duration: Annotated[
-        str | None, Option("--for", metavar="TIME", help='Such as "30 s"; else until stopped.')
-    ] = None,
+    duration: TimeLimit = None,
     sets: Sets = None,
     out: Annotated[
         Path | None, Option("--out", metavar="FOLDER", help="A new folder for the record.")
     ] = None,
     simulate: Simulate = False,
     live: Live = False,
+    as_json: Json = False,
 ) -> None:
-    with reporting_errors():
-        _apply(target, setting, duration, sets or [], out, simulate, live)
+    with reporting_errors(as_json) as outcome:
+        _apply(target, setting, seconds_of(duration), sets or [], out, simulate, live, outcome)
 
 
 def _apply(
     target: str,
     setting_name: str | None,
-    duration: str | None,
+    duration_s: float | None,
     sets: list[str],
     out: Path | None,
     simulate: bool,
     live: bool,
+    outcome: dict[str, Any],
 ) -> None:
-    duration_s = None if duration is None else _duration_s(duration)
     if out is not None:
         check_unused(out)
     record = _record_at(target, required=setting_name is None)
@@ -83,12 +80,13 @@ def _apply(
             setting = named_setting(setting_name or "", bench)
         with bench:
             if out is None and (setting_name or live):
-                out = claim_folder(_RUNS_FOLDER, Path(config.source).stem, "apply")
+                out = claim_folder(RUNS_FOLDER, Path(config.source).stem, "apply")
             if out is not None:
                 say(f"Recording in {out}")
             show = _announcer(bench, duration_s)
             name = setting_name or target
-            delivery.apply(bench, setting, duration_s, out=out, on_interval=show, name=name)
+            with summary_at_the_end(outcome):
+                delivery.apply(bench, setting, duration_s, out=out, on_interval=show, name=name)
     print(bench.rf_state.sentence)
 
 
@@ -109,8 +107,8 @@ def _saved_setting(record: Record, bench: Bench) -> Setting:
         return named_setting(record.folder, bench)
     warn_if_unfinished(record)
     if retune_voids_setting(record, bench):
-        log.warning(
-            "warning: the transmitter is retuned since this run. A retune shifts its phases "
+        note(
+            "the transmitter is retuned since this run. A retune shifts its phases "
             "and can void the saved setting; learn again if the power is low."
         )
     return record.result or replay_with_progress(record).method.best()
@@ -142,13 +140,3 @@ def _on_air(bench: Bench, setting: Setting, duration_s: float | None) -> str:
         return text
     harvested_w = bench.truth.evaluate(setting.beams, setting.reflection)
     return f"{text}\nSimulated harvest: {format_quantity(harvested_w, 'W')}"
-
-
-def _duration_s(text: str) -> float:
-    try:
-        seconds = parse_quantity(text, "s")
-    except InputError as error:
-        raise InputError(f"--for: {error}") from None
-    if seconds <= 0:
-        raise InputError(f"--for: '{text}' is not a positive time; write it like \"30 s\"")
-    return seconds

@@ -20,7 +20,7 @@ from controller.procedures.checks.finding import Finding
 from controller.procedures.checks.liveness import DEAD, UNKNOWN
 from controller.procedures.diagnosis import Diagnosis
 from controller.procedures.interval import Interval
-from controller.procedures.runner import choose_recipe
+from controller.procedures.run_recipe import choose_recipe
 from controller.record.writer import RUNS_FOLDER, check_unused, claim_folder
 from drivers.bench.bench import Bench
 from drivers.bench.config import BenchConfig, load_bench

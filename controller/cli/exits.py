@@ -11,6 +11,7 @@ from typing import Any
 import typer
 
 from drivers.errors import InputError, RunStopped, describe, is_device_fault
+from drivers.notes import collecting_notes
 from drivers.safety.signals import signals_raise
 
 BAD_INPUT = 2
@@ -30,7 +31,7 @@ def reporting_errors(as_json: bool = False) -> Iterator[dict[str, Any]]:
     status = 0
     try:
         output = sys.stderr if as_json else sys.stdout
-        with signals_raise(), contextlib.redirect_stdout(output):
+        with signals_raise(), collecting_notes(), contextlib.redirect_stdout(output):
             yield outcome
     except KeyboardInterrupt as interruption:
         status = 128 + getattr(interruption, "number", signal.SIGINT)

@@ -11,10 +11,9 @@ from typer import Argument, Option
 from controller.cli.exits import reporting_errors
 from controller.cli.flags import BenchName, Json, Live, Sets, Simulate
 from controller.cli.overrides import parse_sets
-from controller.cli.progress import ProgressLine
+from controller.cli.progress import progress_of_work
 from controller.cli.summary import print_measurement
 from controller.cli.watching import live_page
-from controller.procedures.interval import Interval
 from controller.procedures.measure import Measuring
 from controller.record.measurement import measurement_to_json
 from controller.record.writer import RUNS_FOLDER, check_unused, claim_folder
@@ -22,8 +21,6 @@ from controller.studies.measure_over import Stepping
 from drivers.bench.config import load_bench
 from drivers.errors import InputError
 from sim_devices.bench import prepared_bench
-
-_SHOW_EVERY_S = 0.1
 
 
 def measure(
@@ -73,20 +70,14 @@ def _measure(
     stepping = Stepping(config, *_parse_over(over), simulate) if over else None
     if out is not None:
         check_unused(out)
-    progress, shown_s, measuring = ProgressLine("intervals"), 0.0, None
-
-    def show(interval: Interval) -> None:
-        nonlocal shown_s
-        if interval.time_s - shown_s >= _SHOW_EVERY_S:
-            shown_s = interval.time_s
-            progress.update("measuring", interval.n + 1, None)
+    progress, measuring = progress_of_work("measure"), None
 
     def folder() -> Path:
         return out or claim_folder(RUNS_FOLDER, Path(config.source).stem, "measure")
 
     try:
         with prepared_bench(config, simulate) as bench:
-            measuring = Measuring(settings, bench, intervals, show)
+            measuring = Measuring(settings, bench, intervals)
             if stepping is None:
                 with bench, progress:
                     measuring.once(bench, folder())

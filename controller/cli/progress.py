@@ -5,12 +5,14 @@ from __future__ import annotations
 import contextlib
 import sys
 import time
+from collections.abc import Iterator
 from typing import Self
 
 from controller.cli.exits import say
-from controller.methods.base import Method
-from controller.procedures.pace import Pace, Progress
+from controller.procedures import events
+from controller.procedures.pace import Pace, Progress, WorkProgress
 
+_SHOW_EVERY_S = 0.1
 _PIPED_STAGE_GAP_S = 0.5
 _PIPED_REPEAT_S = 10.0
 
@@ -20,7 +22,6 @@ class ProgressLine:
 
     def __init__(self, unit: str) -> None:
         self._pace = Pace(unit)
-        self._method_pace = Pace(unit)  # a method's count goes on after a test in between
         self._last = (0.0, "")
         self._bar = None
         if sys.stderr.isatty():
@@ -48,13 +49,9 @@ class ProgressLine:
 
     def update(self, stage: str, done: int, total: int | None) -> None:
         """`total` is an estimate, or None if there is none."""
-        self._show(stage, self._pace.of_count(done, total))
+        self.show(stage, self._pace.of_count(done, total))
 
-    def follow(self, name: str, method: Method) -> None:
-        """Show a method at work, with its own view of how close it is, if it has one."""
-        self._show(f"{name}, {method.stage}", self._method_pace.of_method(method))
-
-    def _show(self, stage: str, progress: Progress) -> None:
+    def show(self, stage: str, progress: Progress) -> None:
         moment, text = time.monotonic(), f"{stage}: {progress.text}"
         if self._bar is not None:
             for task in self._bar.task_ids:
@@ -68,3 +65,20 @@ class ProgressLine:
         ):
             self._last = (moment, stage)
             say(text)
+
+
+@contextlib.contextmanager
+def progress_of_work(name: str) -> Iterator[None]:
+    """Show all work in the block, under this name."""
+    work, shown_s = WorkProgress(), 0.0
+
+    def follow(event: events.Event) -> None:
+        nonlocal shown_s
+        work(event)
+        if isinstance(event, events.Compared) and time.monotonic() - shown_s >= _SHOW_EVERY_S:
+            shown_s = time.monotonic()
+            stage, progress = work.now()
+            line.show(f"{name}, {stage}", progress)
+
+    with ProgressLine("intervals") as line, events.subscribed(follow):
+        yield

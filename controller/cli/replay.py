@@ -19,7 +19,7 @@ _SHOW_EVERY_BITS = 100
 _LEAST_SUPPORT = 0.7  # two readings of the same bits differ by less
 
 
-def replay_with_progress(record: Record) -> Replay:
+def replay_with_progress(record: Record, whole: bool = False) -> Replay:
     """The method thinks as long as it did in the run, which after tracking can be minutes."""
 
     def show(done: int) -> None:
@@ -27,7 +27,7 @@ def replay_with_progress(record: Record) -> Replay:
             progress.update("replaying", done, len(record.rose))
 
     with ProgressLine("intervals") as progress:
-        return replay_record(record, show)
+        return replay_record(record, show, whole)
 
 
 def replay(run: RunFolder, as_json: Json = False) -> None:
@@ -42,7 +42,7 @@ def _confirm(folder: Path, outcome: dict[str, Any]) -> None:
             f"{folder} is a record of `{record.kind}`, in which no method learned anything; "
             f"`bitbeam report {folder}` shows it"
         )
-    past, name = replay_with_progress(record), record.header["method"]["name"]
+    past, name = replay_with_progress(record, whole=True), record.header["method"]["name"]
     best, support = past.method.best(), None
     if past.differs_from is None:
         print(f"{name} asked for all {len(record.rose):,} recorded probes again.")

@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
-import logging
+import dataclasses
 from pathlib import Path
 from typing import Any
 
+from controller.cli.ending import summary_at_the_end
 from controller.cli.exits import reporting_errors, say
 from controller.cli.flags import Json, Live, RunFolder, Sets
+from controller.cli.progress import progress_of_work
 from controller.cli.replay import replay_with_progress
-from controller.cli.run import execute
 from controller.cli.saved_runs import bench_of, check_same_bench, retune_voids_setting
 from controller.cli.summary import print_summary
 from controller.cli.watching import live_page
+from controller.procedures.runner import Run
+from controller.record.layout import Extent, Recipe
 from controller.record.reader import Record
 from controller.record.result import result_to_json
 from controller.record.writer import Recorder
 from drivers.errors import InputError
+from drivers.notes import note
 from sim_devices.bench import prepared_bench
 
-log = logging.getLogger("bitbeam")
+_LEAST_TIME_S = 1e-3
 
 
 def resume(run: RunFolder, sets: Sets = None, live: Live = False, as_json: Json = False) -> None:
@@ -46,14 +50,23 @@ def _resume(folder: Path, sets: list[str], outcome: dict[str, Any]) -> None:
         with prepared_bench(bench_of(record, sets), record.header["bench"]["twin"]) as bench:
             check_same_bench(record, bench)
             if len(record.rose) and retune_voids_setting(record, bench):
-                log.warning(
-                    "warning: opening retunes this transmitter, and a retune can shift the "
+                note(
+                    "opening retunes this transmitter, and a retune can shift the "
                     "phases between its antennas. If so, the earlier bits mislead: run afresh."
                 )
-            with bench:
-                execute(bench, record.header["method"]["name"], past, recorder, outcome)
+            recipe = Recipe(**record.header["method"])
+            with bench, summary_at_the_end(outcome), progress_of_work(recipe.name):
+                Run(bench, recipe, past, recorder, _what_is_left(record)).execute()
     finally:
         recorder.close()
+
+
+def _what_is_left(record: Record) -> Extent:
+    extent = Extent(**record.header.get("extent", {}))
+    if extent.duration_s is None:
+        return extent
+    left_s = extent.duration_s - record.time_s.max(initial=0)
+    return dataclasses.replace(extent, duration_s=max(left_s, _LEAST_TIME_S))
 
 
 def _check_resumable(record: Record) -> None:
@@ -65,5 +78,5 @@ def _check_resumable(record: Record) -> None:
     if record.outcome.get("bits_are_void"):
         raise InputError(
             f"{record.folder}: its detector was inverted, late or stuck, so its bits would "
-            "mislead the method; mend that, and start a new run"
+            "mislead the method; fix that, and start a new run"
         )

@@ -14,14 +14,15 @@ import time
 from collections import deque
 from dataclasses import dataclass, field
 
-import numpy as np
-
+from controller.description import describe
+from controller.description.parts import Description
 from controller.methods.base import Method, Setting, checked_best
-from controller.procedures.journal import reading_of
-from controller.procedures.pace import Pace, Progress
-from controller.procedures.watching import Watcher
+from controller.procedures import events
+from controller.procedures.interval import Interval
+from controller.procedures.pace import Progress, WorkProgress
+from controller.record.result import Result
+from drivers import errors
 from drivers.bench.bench import Bench
-from drivers.errors import describe
 from drivers.safety.rf_state import RfState
 
 STOP_REASON = "Stop was pressed on the live page"
@@ -29,6 +30,7 @@ _SHARE_OF_TIME = 0.015
 _RECENT_BITS = 96
 _RECENT_FAULTS = 8
 _MOST_POINTS = 600
+_KNOWN_OFF = (RfState.OFF, RfState.PAUSED)  # of a closed bench; a later one stands for its job
 log = logging.getLogger("bitbeam")
 
 
@@ -51,7 +53,9 @@ class Curve:
                 self.points, self._stride = self.points[::3], 3 * self._stride
 
 
-class Observations(Watcher):
+class Observations:
+    """A subscriber to the events."""
+
     def __init__(self, title: str) -> None:
         self.title = title
         self.bench: Bench | None = None
@@ -64,101 +68,106 @@ class Observations(Watcher):
         self.best: Setting | None = None
         self.bits: deque[bool] = deque(maxlen=_RECENT_BITS)
         self.readings = Curve()
+        self.reading_shown: tuple[str, float] | None = None
+        """The reading to state, with what it is a reading of."""
         self.simulated_w = Curve()
         """What the simulator says that `best` would harvest."""
         self.faults = 0
         self.recent_faults: deque[str] = deque(maxlen=_RECENT_FAULTS)
-        self.outcome = ""
+        self.outcome: Description | None = None
+        self.cause = self.how_to_resume = ""
         self.stop_pressed = False
         self.ended = False
         self.wanted = False
         """Set by the server for each look that a page takes."""
         self._started = time.monotonic()
-        self._method: Method | None = None
-        self._stage = ""
-        self._intervals = 0
-        self._pace = Pace("intervals")
+        self._work = WorkProgress()
         self._rest_until = 0.0
         self._joining = threading.Lock()
+
+    def __call__(self, event: events.Event) -> None:
+        self._work(event)
+        match event:
+            case events.Compared(interval, counter):
+                self._take(interval, counter)
+            case events.Held(interval):
+                self._look_closely(interval)
+            case events.Began(bench, _, _, faults):
+                self._begin(bench, faults)
+            case events.AtPoint(bench):
+                self._join(bench)
+                self.activity, self.progress = self._work.now()
+            case events.Faulted(_, device, what):
+                self.faults += 1
+                self.recent_faults.append(f"{self.elapsed_s:.0f} s, {device}: {what}")
+            case events.Ended():
+                self._conclude(event)
 
     @property
     def elapsed_s(self) -> float:
         return time.monotonic() - self._started
 
     def stop(self) -> None:
-        """Switch off every open bench, and any that begins later. It waits for the equipment."""
+        """Switch off every bench, and any that begins later. It waits for the equipment."""
         with self._joining:
             self.stop_pressed = True
             benches = self.benches
         for bench in benches:
-            if bench.is_open:
-                bench.stop(STOP_REASON)
-
-    def begin(self, bench: Bench) -> None:
-        with self._joining:
-            earlier = (b for b in self.benches if b.is_open or b.rf_state is not RfState.OFF)
-            self.benches = (*(b for b in earlier if b is not bench), bench)
-        if bench is not self.bench:
-            self.probe = self.best = None
-        if self.outcome:  # the last work is over, so this is a new one
-            self.readings, self.simulated_w, self.outcome = Curve(), Curve(), ""
-            self.best, self._intervals = None, 0
-            self.bits.clear()
-        self.bench, self._method = bench, None
-        if self.stop_pressed:
             bench.stop(STOP_REASON)
-
-    def follow(self, method: Method) -> None:
-        self._method = method
-
-    def stage(self, name: str) -> None:
-        self._stage, self._method = name, None
-
-    def interval(self, probe: Setting, rose: bool) -> None:
-        self._intervals += 1
-        self.bits.append(rose)
-        self._note_reading()
-        if self.wanted:
-            self._look_closely(probe)
-
-    def holding(self, setting: Setting) -> None:
-        self.activity = self._stage = "holding the setting"
-        self.probe, self.best, self._method = setting, None, None
-
-    def fault(self, device: str, what: str) -> None:
-        self.faults += 1
-        self.recent_faults.append(f"{self.elapsed_s:.0f} s, {device}: {what}")
-
-    def conclude(self, outcome: object) -> None:
-        self.outcome, self.activity, self.progress = str(outcome), "", Progress("", None)
-        if isinstance(outcome, Setting):
-            self.best, self.probe = outcome, None
-            if scores := getattr(outcome, "simulation", None):
-                self.simulated_w.add(self.elapsed_s, scores["harvested_w"])
 
     def end(self, error: BaseException | None) -> None:
         if error is not None:
-            cause = "Interrupted." if isinstance(error, KeyboardInterrupt) else describe(error)
+            cause = (
+                "Interrupted." if isinstance(error, KeyboardInterrupt) else errors.describe(error)
+            )
             # Notes are left out: one of them may say that RF is off, which the page says itself.
-            self.outcome = f"{self.outcome}\n{cause.splitlines()[0]}".strip()
+            self.cause = cause.splitlines()[0]
         self.activity, self.progress, self.ended = "", Progress("", None), True
 
-    def _note_reading(self) -> None:
-        if self.bench is not None and (reading := reading_of(self.bench)) is not None:
-            self.readings.add(self.elapsed_s, reading)
+    def _begin(self, bench: Bench, faults: int) -> None:
+        self.readings, self.simulated_w, self.reading_shown = Curve(), Curve(), None
+        self.outcome, self.how_to_resume, self.best, self.faults = None, "", None, faults
+        self.bits.clear()
+        self.recent_faults.clear()
+        self._join(bench)
 
-    def _look_closely(self, probe: Setting) -> None:
-        self.wanted = False
-        self.probe = Setting(np.array(probe.beams), np.array(probe.reflection))
-        if (method := self._method) is None:
-            self.activity = self._stage  # only now, so that it names the probe that is shown
-            self.progress = Progress(f"{self._intervals:,} intervals in all", None)
-            return
+    def _join(self, bench: Bench) -> None:
+        with self._joining:
+            earlier = (b for b in self.benches if b.is_open or b.rf_state not in _KNOWN_OFF)
+            self.benches = (*(b for b in earlier if b is not bench), bench)
+        self.probe, self.bench = None, bench
+        if self.stop_pressed:
+            bench.stop(STOP_REASON)
+
+    def _take(self, interval: Interval, counter: str) -> None:
+        self.bits.append(bool(interval.rose))
+        # As in the record, a run's curve is its method's: the gain also plays the reference.
+        if interval.reading is not None and counter == "n":
+            self.readings.add(self.elapsed_s, interval.reading)
+            self.reading_shown = "Latest reading", interval.reading
+        else:
+            self.reading_shown = None
+        if self.wanted:
+            self._look_closely(interval)
+
+    def _conclude(self, ended: events.Ended) -> None:
+        result, self.how_to_resume = ended.result, ended.how_to_resume
+        self.outcome = None if result is None else describe(result)
+        self.activity, self.progress, self.reading_shown = "", Progress("", None), None
+        if isinstance(result, Result):
+            self.best, self.probe = result, None
+            if result.reading is not None:
+                self.reading_shown = "Reading with the best setting", result.reading
+            if result.simulation:
+                self.simulated_w.add(self.elapsed_s, result.simulation["harvested_w"])
+
+    def _look_closely(self, interval: Interval) -> None:
+        self.wanted, self.probe = False, interval
         try:
-            self.activity, self.progress = str(method.stage), self._pace.of_method(method)
-            if (started := time.monotonic()) >= self._rest_until:
+            self.activity, self.progress = self._work.now()
+            if interval.method is not None and (started := time.monotonic()) >= self._rest_until:
                 try:
-                    self._ask_for_best(method)
+                    self._ask_for_best(interval.method)
                 finally:
                     self._rest_until = started + (time.monotonic() - started) / _SHARE_OF_TIME
         except Exception as error:  # work must end the same whether it is watched or not

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 
 from controller.live.observations import Observations
 from controller.live.server import Server
-from controller.procedures.watching import watched_by
+from controller.procedures import events
+from drivers.errors import InputError
 
 
 @contextlib.contextmanager
@@ -38,8 +39,10 @@ def watch(title: str = "bitbeam") -> Iterator[str]:
 @contextlib.contextmanager
 def served(title: str, linger_s: float = 0.0) -> Iterator[Server]:
     """If the work ends well before anyone has looked, the page waits `linger_s` for a look."""
+    if any(isinstance(one, Observations) for one in events.subscribers_to_all_work):
+        raise InputError("a live page is already open; leave its `with` block first")
     seen = Observations(str(title))
-    with watched_by(seen), contextlib.closing(Server(seen)) as server:
+    with events.subscribed(seen), contextlib.closing(Server(seen)) as server:
         _say(f"Live page: {server.url}")
         try:
             yield server

@@ -27,7 +27,7 @@ _HOST = "127.0.0.1"
 # Any port goes with these, for a tunnel. Another name is a site that has pointed its DNS here.
 _OUR_NAMES = ("127.0.0.1", "localhost", "[::1]")
 _HOLD_S = 0.25
-_GONE_AFTER_S = 0.6
+_GONE_AFTER_S = 1.0
 _MOST_BODY_BYTES = 1024
 
 
@@ -39,7 +39,9 @@ class Server:
         """Set once a page has been given a snapshot."""
         self.told_the_end = threading.Event()
         self.page, self.policy = _assembled()
-        self._answered_at = -_GONE_AFTER_S
+        self._waiting_tabs: dict[str, float] = {}
+        """When each tab that has not had the last snapshot was last heard."""
+        self._tabs_changed = threading.Condition()
         self._sockets = netutil.bind_sockets(0, _HOST)
         for listener in self._sockets:
             keep_from_forks(listener)
@@ -50,9 +52,23 @@ class Server:
         self._thread.start()
 
     def tell_the_end(self) -> None:
-        """Give a page that is keeping up its last snapshot. No other is waited for."""
+        """Give every tab that is keeping up its last snapshot. No other is waited for."""
         self._loop.call_soon_threadsafe(self._ending.set)
-        self.told_the_end.wait(self._answered_at + _GONE_AFTER_S - time.monotonic())
+        with self._tabs_changed:
+            while self._waiting_tabs:
+                left_s = max(self._waiting_tabs.values()) + _GONE_AFTER_S - time.monotonic()
+                if not self._tabs_changed.wait(left_s):
+                    return
+
+    def heard(self, tab: str, has_the_end: bool = False) -> None:
+        with self._tabs_changed:
+            if not has_the_end:
+                self._waiting_tabs[tab] = time.monotonic()
+                return
+            self.told_the_end.set()
+            if tab:  # several clients that give no name cannot be told apart
+                self._waiting_tabs.pop(tab, None)
+                self._tabs_changed.notify_all()
 
     def close(self) -> None:
         self._loop.call_soon_threadsafe(self._closing.set)
@@ -64,7 +80,6 @@ class Server:
         with contextlib.suppress(TimeoutError):
             await asyncio.wait_for(self._ending.wait(), _HOLD_S)
         state = snapshot(self.seen)
-        self._answered_at = time.monotonic()
         self.visited.set()
         # Not orjson, which refuses the lone surrogates that a file's name can hold.
         return json.dumps(state, separators=(",", ":")), state["ended"]
@@ -129,11 +144,13 @@ class _Page(_Guarded):
 
 class _State(_Guarded):
     async def get(self) -> None:
+        tab = self.request.headers.get("X-Tab", "")
+        if not self.server.seen.ended:
+            self.server.heard(tab)
         content, is_last = await self.server.next_snapshot()
         self.set_header("Content-Type", "application/json")
         self.finish(content)
-        if is_last:
-            self.server.told_the_end.set()
+        self.server.heard(tab, has_the_end=is_last)
 
 
 class _Stop(_Guarded):

@@ -8,7 +8,7 @@ from typing import Any
 from controller.methods.base import Method
 from drivers.errors import InputError, suggest
 from drivers.interfaces import Capabilities
-from drivers.loading.classes import load_class, suggest_class
+from drivers.loading.classes import checked_class, load_class, suggest_class
 
 METHODS = {
     "adaptive": "controller.methods.adaptive:Adaptive",
@@ -29,7 +29,7 @@ def option_names(method_class: type[Method]) -> set[str]:
 
 
 def create_method(
-    name: str,
+    name: str | type[Method],
     capabilities: Capabilities,
     seed: int = 0,
     budget: int | None = None,
@@ -38,7 +38,7 @@ def create_method(
     """Make a method, to drive with `ask` and `tell`.
 
     Args:
-        name: A built-in method's name, `my_module:MyMethod` or `my_file.py:MyMethod`.
+        name: A built-in method's name, `my_module:MyMethod`, `my_file.py:MyMethod` or a class.
         capabilities: What the bench can do.
         seed: Of all the method's randomness.
         budget: The most intervals. None leaves the end to the method.
@@ -50,9 +50,12 @@ def create_method(
     Raises:
         InputError: If the name or an option is wrong, or the method cannot work on such a bench.
     """
-    if name not in METHODS and ":" not in name:
-        raise InputError(f"unknown method '{name}'; {suggest_class(name, METHODS)}")
-    method_class = load_class(METHODS.get(name, name), Method)  # type: ignore[type-abstract]
+    if isinstance(name, type):
+        method_class, name = checked_class(name, Method, name.__name__), name.__name__  # type: ignore[type-abstract]
+    elif name in METHODS or ":" in str(name):
+        method_class = load_class(METHODS.get(name, name), Method)  # type: ignore[type-abstract]
+    else:
+        raise InputError(f"unknown method '{name}'; {suggest_class(str(name), METHODS)}")
     signature = inspect.signature(method_class)
     if not any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values()):
         known = option_names(method_class)

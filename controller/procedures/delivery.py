@@ -11,11 +11,11 @@ from numbers import Real
 from pathlib import Path
 
 from controller.methods.base import Probe, Setting, checked_setting
+from controller.procedures.energy import EnergyMeter
 from controller.procedures.interval import OnInterval
-from controller.procedures.journal import Journal, journal_of, reading_of
-from controller.procedures.loop import Loop
+from controller.procedures.journal import Journal, journal_of, status_after
+from controller.procedures.loop import Loop, TimeUp
 from controller.procedures.named_setting import SettingName, named_setting
-from controller.procedures.watching import current_watcher
 from controller.record.display import Shown
 from drivers.bench.bench import Bench
 from drivers.errors import InputError, RunStopped, describe, role_of
@@ -37,6 +37,12 @@ class Delivery(Shown):
         reading_unit: Such as "W", "V" or "counts".
         simulated_w: The power that the simulator says was harvested. None on equipment.
         record: The record's folder, if one was kept.
+        mean_power_w: The mean power received, or None if that is not known.
+        energy_j: That power times the time on air.
+        energy_by: Where those two come from: "readings" in watts, or the "simulation".
+        status: As in `Result`.
+        notes: The warnings that bear on this result.
+        simulated: Whether any device was simulated.
     """
 
     on_air_s: float
@@ -44,6 +50,12 @@ class Delivery(Shown):
     reading_unit: str
     simulated_w: float | None
     record: Path | None
+    mean_power_w: float | None = None
+    energy_j: float | None = None
+    energy_by: str | None = None
+    status: str = "done"
+    notes: tuple[str, ...] = ()
+    simulated: bool = False
 
 
 def apply(
@@ -80,16 +92,24 @@ def apply(
         DeviceError: The transmitter or the surface failed.
     """
     with bench.rf_off_afterwards():
-        if duration_s is None:
-            duration_s = math.inf
-        if isinstance(duration_s, bool) or not isinstance(duration_s, Real) or not duration_s > 0:
-            raise InputError(f"duration_s must be a positive number or None, not {duration_s!r}")
+        duration_s = checked_duration(duration_s)
         probe = _checked(setting, bench)
         name = name or (os.fspath(setting) if isinstance(setting, str | os.PathLike) else "setting")
         with journal_of(bench, STAGE, out, on_interval, {name: probe}) as journal:
-            delivery = _Holder(journal, probe).hold(float(duration_s))
-    current_watcher().conclude(delivery)
-    return delivery
+            return _Holder(journal, probe).hold(duration_s)
+
+
+def checked_duration(duration_s: object) -> float:
+    """Infinite for None. Refused unless it is a positive number."""
+    if duration_s is None:
+        return math.inf
+    if (
+        isinstance(duration_s, bool)
+        or not isinstance(duration_s, Real)
+        or not float(duration_s) > 0
+    ):
+        raise InputError(f"duration_s must be a positive number or None, not {duration_s!r}")
+    return float(duration_s)
 
 
 def _checked(setting: Setting | SettingName, bench: Bench) -> Probe:
@@ -112,29 +132,41 @@ class _Holder:
         self._loop = Loop(self._bench, self._note_fault)
         self._reading: float | None = None
         self._next_reading = 0.0
+        self._unit = self._bench.receiver.reading_unit
+        self._meter = EnergyMeter(self._unit, time.monotonic())
 
     def hold(self, duration_s: float) -> Delivery:
-        bench, probe, outcome = self._bench, self._probe, self._journal.outcome
-        truth, interlock = bench.truth, bench.interlock
+        truth, probe = self._bench.truth, self._probe
         simulated_w = truth.evaluate(probe.beams, probe.reflection) if truth else None
-        before_s = interlock.on_air_s
         try:
-            with bench.rf_off_afterwards():
+            with self._bench.rf_off_afterwards():
                 self._keep_on_air(duration_s)
-        finally:
-            self._loop.stop_reporting()
-            on_air_s = interlock.on_air_s - before_s
-            outcome.update(on_air_s=on_air_s, reading=self._reading, simulated_w=simulated_w)
-        return Delivery(
-            on_air_s=on_air_s,
-            reading=self._reading,
-            reading_unit=bench.receiver.reading_unit,
-            simulated_w=simulated_w,
-            record=self._journal.folder,
+        except BaseException as error:
+            self._conclude(error, simulated_w)
+            raise
+        return self._conclude(None, simulated_w)
+
+    def _conclude(self, error: BaseException | None, simulated_w: float | None) -> Delivery:
+        journal = self._journal
+        self._loop.stop_reporting()
+        on_air_s = journal.on_air_s
+        journal.outcome = {
+            "on_air_s": on_air_s,
+            "reading": self._reading,
+            "simulated_w": simulated_w,
+            **self._meter.fields(on_air_s, simulated_w),
+        }
+        journal.result = delivery = Delivery(
+            reading_unit=self._unit,
+            record=journal.folder,
+            status=status_after(error),
+            notes=journal.notes,
+            simulated=self._bench.is_simulated,
+            **journal.outcome,
         )
+        return delivery
 
     def _keep_on_air(self, duration_s: float) -> None:
-        current_watcher().stage(STAGE)
         self._loop.start_from(self._probe)
         self._loop.deliver(self._probe)
         start = time.monotonic()
@@ -144,29 +176,32 @@ class _Holder:
         while (now := time.monotonic()) < end:
             if now >= self._next_reading:
                 self._next_reading = now + (now - start) / _READINGS_PER_E_FOLD
-                self._read(end)
+                self._read()
             else:
                 self._loop.deliver(self._probe)  # sends nothing, unless a device lost its setting
                 self._journal.held(self._probe, STAGE)
             time.sleep(max(0.0, min(end - time.monotonic(), _VERIFY_EVERY_S)))
         self._bench.raise_if_stopped()
 
-    def _read(self, end: float) -> None:
+    def _read(self) -> None:
         """Delivering needs no receiver, so one that fails or has only bits is left alone."""
         try:
-            rose = self._loop.interval(self._probe)
+            seen = self._loop.interval(self._probe)
+        except TimeUp:
+            return
         except Exception as error:
             if isinstance(error, RunStopped) or role_of(error) != "receiver":
                 raise
             self._note_fault("receiver", f"{describe(error)}; going on without readings")
             self._next_reading = math.inf
             return
-        if (reading := reading_of(self._bench)) is None:
+        if seen.reading is None:
             self._next_reading = math.inf
-        elif time.monotonic() < end:  # or RF went off during it
-            self._reading = reading
-            self._journal.interval(self._probe, rose, STAGE)
-            self._loop.deliver(self._probe)  # a VNA that was triggered then sweeps freely again
+            return
+        self._reading = seen.reading
+        self._meter.add(seen)
+        self._journal.interval(self._probe, seen, STAGE)
+        self._loop.deliver(self._probe)  # a VNA that was triggered then sweeps freely again
 
     def _note_fault(self, device: str, what: str) -> None:
         log.warning("%s: %s", device, what)

@@ -237,9 +237,9 @@ class Diagnosis:
             self.prober.play(strong, "peak hold")
             for turn, setting in enumerate((weak, second)):
                 probe = Probe(setting.beams, setting.reflection, hold_peak=True)
-                rose = self.loop.interval(probe)
-                self._journal.interval(probe, rose, "peak hold")
-                lost[turn] += (not rose) / _ROUNDS
+                seen = self.loop.interval(probe)
+                self._journal.interval(probe, seen, "peak hold")
+                lost[turn] += (not seen.rose) / _ROUNDS
         if lost[1] >= 0.8:
             return Finding("peak hold", "the receiver holds its peak when asked")
         if lost[0] - lost[1] < 0.3:

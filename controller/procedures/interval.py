@@ -1,4 +1,4 @@
-"""What a callback is shown of each interval."""
+"""What the receiver made of an interval, and what a callback is shown of it."""
 
 from __future__ import annotations
 
@@ -6,6 +6,19 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from controller.methods.base import Method, Probe
+
+
+@dataclass(frozen=True)
+class Observation:
+    """All that leaves the receiver in one interval."""
+
+    rose: bool
+    reading: float | None
+    """In the receiver's own unit. None if it gave a bit alone."""
+    time_s: float
+    """When it ended, by `time.monotonic`."""
+    clipped: bool = False
+    """Whether the receiver was at its full scale, so that `reading` is only a bound."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

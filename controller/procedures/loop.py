@@ -1,12 +1,14 @@
-"""The only place where a method meets devices: probe out, one bit back.
+"""The only place where a method meets devices: probe out, one observation back.
 
-An interval is: put the probe on air, settle, compare, verify. If a device doubts any of that, or RF
+An interval is: put the probe on air, settle, compare, verify. If a device suspects a fault, or RF
 was paused meanwhile, the receiver's reference is put back on air and the interval is redone. Any
 other error ends the work, and a stop (`RunStopped`) is one of those.
 """
 
 from __future__ import annotations
 
+import contextvars
+import dataclasses
 import time
 from collections import defaultdict
 from collections.abc import Callable
@@ -17,7 +19,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from controller.methods.base import Method, Probe, Setting
-from controller.procedures.watching import current_watcher
+from controller.methods.feedback import tell
+from controller.procedures.interval import Observation
+from controller.procedures.receiving import longest_comparison_s, observe
 from drivers.bench.bench import Bench
 from drivers.errors import DeviceError, DoubtfulInterval, InputError, RunStopped, blame, role_of
 from drivers.interfaces import ComplexArray, checked_beams, checked_reflection
@@ -28,6 +32,10 @@ STALL_S = 3.0
 """RF is paused if the loop is this late, beyond `interval` and `settle`."""
 # Handing work to a thread costs about 0.1 ms, which a quicker receiver would not win back.
 _WORTH_PLANNING_S = 1e-3
+
+
+class TimeUp(Exception):
+    """The time that `Interlock.end_after` allowed has passed. The interval under way is void."""
 
 
 class _PausedError(Exception):
@@ -50,7 +58,7 @@ class _Waiting:
 
 
 class Loop:
-    """Runs intervals on an open bench, and redoes those that a device casts doubt on."""
+    """Runs intervals on an open bench, and redoes those in which a device suspects a fault."""
 
     def __init__(
         self,
@@ -73,10 +81,12 @@ class Loop:
         self._waiting = partial(_Waiting, self.spent_s)
         self._beams_on_air: bytes | None = None
         self._pattern_latched: bytes | None = None
-        self._reference: Setting | None = None
+        self.reference: Setting | None = None
+        """The setting whose energy the receiver holds."""
         self._reference_is_stored = True
         self._pauses_seen = 0
         self._patience_s = STALL_S + bench.config.interval_s + bench.settle_s
+        self._longest_comparison_s = longest_comparison_s(bench)
         self._last_comparison_s = 0.0
         self._surface_thread = ThreadPoolExecutor(1) if overlap and bench.surface.overlaps else None
         self._planning_thread = ThreadPoolExecutor(1)
@@ -84,43 +94,49 @@ class Loop:
         self._planning: Future[None] | None = None
         for role, device in bench.devices.items():
             device.on_fault = partial(self._fault, role)
-        self._watcher = current_watcher()
-        self._watcher.begin(bench)
 
-    def drive(self, method: Method, on_bit: Callable[[Probe, bool], None] | None = None) -> None:
-        """Run a method to its end. `on_bit` sees each bit before the method does."""
-        self._watcher.follow(method)
-        while True:
-            with self._waiting("method"):
-                probe = method.ask()
-            if probe is None:
-                return
-            rose = self._interval_while_planning(probe, method)
-            if on_bit is not None:
-                on_bit(probe, rose)
-            with self._waiting("method"):
-                method.tell(rose)
+    def drive(
+        self, method: Method, on_observed: Callable[[Probe, Observation], None] | None = None
+    ) -> None:
+        """Run a method to its end. `on_observed` sees each observation before the method does."""
+        while self.step(method, on_observed):
+            pass
 
-    def interval(self, probe: Probe) -> bool:
-        """Put a probe on air, and return a bit that compares it with the right reference."""
+    def step(
+        self, method: Method, on_observed: Callable[[Probe, Observation], None] | None = None
+    ) -> bool:
+        """One of the method's intervals. False if it has no more."""
+        with self._waiting("method"):
+            probe = method.ask()
+        if probe is None:
+            return False
+        seen = self._interval_while_planning(probe, method)
+        if on_observed is not None:
+            on_observed(probe, seen)
+        receiver = self._bench.receiver
+        with self._waiting("method"):
+            tell(method, seen.rose, seen.reading, receiver.reading_unit, receiver.reading_falls)
+        return True
+
+    def interval(self, probe: Probe) -> Observation:
+        """Put a probe on air. The bit compares it with the right reference."""
         if not isinstance(probe, Probe):
             raise InputError(
                 f"the method gave a {type(probe).__name__}; it must yield Probe(beams, reflection)"
             )
         if probe.hold_peak and not self._fits.peak_hold:
             raise InputError("the method asks for hold_peak, which this receiver does not have")
-        rose = self._persevere(lambda: self._compare_with_reference(probe))
-        if rose or not probe.hold_peak:
-            self._reference = Setting(np.array(probe.beams), np.array(probe.reflection))
-        self._watcher.interval(probe, rose)
-        return rose
+        seen = self._with_retries(lambda: self._compare_with_reference(probe))
+        if seen.rose or not probe.hold_peak:
+            self.reference = Setting(np.array(probe.beams), np.array(probe.reflection))
+        return seen
 
     def start_from(self, reference: Setting | None) -> None:
         """Say what the receiver should hold before the next interval. None: nothing, so 0."""
-        self._reference = reference
+        self.reference = reference
         self._reference_is_stored = reference is None
         if reference is None:
-            self._persevere(self._reset_receiver)
+            self._with_retries(self._reset_receiver)
 
     def deliver(self, setting: Setting) -> None:
         """Put or keep a setting on air, with no comparison."""
@@ -129,8 +145,7 @@ class Loop:
             self._put(setting, surface_checks=True)
             self._verify()
 
-        self._persevere(put_and_verify)
-        self._watcher.holding(setting)
+        self._with_retries(put_and_verify)
 
     def off(self) -> None:
         """Switch off. The method is then at rest too, even after an error, and can be asked."""
@@ -150,28 +165,28 @@ class Loop:
             self._surface_thread.shutdown()
             self._surface_thread = None
         self._pattern_latched = None
-        self._persevere(lambda: self._write(reflection, checks=True))
+        self._with_retries(lambda: self._write(reflection, checks=True))
 
     def listen(self) -> None:
         """One comparison with nothing sent, to see that the receiver answers at all."""
-        self._persevere(lambda: self._receive(hold_peak=False))
+        self._with_retries(lambda: self._receive(hold_peak=False))
 
     def stop_reporting(self) -> None:
         """The bench outlives the run, and closing it may still meet faults."""
         self._on_fault = None
 
-    def _interval_while_planning(self, probe: Probe, method: Method) -> bool:
+    def _interval_while_planning(self, probe: Probe, method: Method) -> Observation:
         has_plans = type(method).plan_ahead is not Method.plan_ahead
         if has_plans and self._overlap and self._last_comparison_s > _WORTH_PLANNING_S:
             self._plan_ahead = method.plan_ahead
-        rose = self.interval(probe)
+        seen = self.interval(probe)
         if self._planning is not None:
             with self._waiting("method"):
                 self._planning.result()
             self._planning = None
-        return rose
+        return seen
 
-    def _persevere(self, step: Callable[[], T]) -> T:
+    def _with_retries(self, step: Callable[[], T]) -> T:
         retries = 0
         while True:
             try:
@@ -182,7 +197,7 @@ class Loop:
                 raise
             except _PausedError:
                 self._reference_is_stored = False
-                self._fault("transmitter", "RF was paused, as the run stood still; interval redone")
+                self._fault("transmitter", "RF was paused, as the run had stalled; interval redone")
             except DoubtfulInterval as doubt:
                 role = role_of(doubt) or doubt.device
                 self._look_for_a_stop(role)
@@ -204,33 +219,39 @@ class Loop:
             except DoubtfulInterval as doubt:
                 self._fault("transmitter", f"{doubt.problem}; interval redone")
 
-    def _compare_with_reference(self, probe: Probe) -> bool:
+    def _compare_with_reference(self, probe: Probe) -> Observation:
         if self._reference_is_stored:
             # One read-back is enough at the first try. A redo takes every care.
             return self._compare(probe, probe.hold_peak, surface_checks=False)
-        if self._reference is None and not self._fits.power_control:
+        if self.reference is None and not self._fits.power_control:
             # Silence cannot be put on air, but any energy reaches a reference of 0.
-            self._compare(probe, hold_peak=False)
+            seen = self._compare(probe, hold_peak=False)
             self._reference_is_stored = True
-            return True
+            return dataclasses.replace(seen, rose=True)
         silence = Setting(np.zeros_like(probe.beams), probe.reflection)
-        self._compare(self._reference or silence, hold_peak=False)
+        self._compare(self.reference or silence, hold_peak=False)
         self._reference_is_stored = True
         return self._compare(probe, probe.hold_peak)
 
-    def _compare(self, setting: Setting, hold_peak: bool, surface_checks: bool = True) -> bool:
+    def _compare(
+        self, setting: Setting, hold_peak: bool, surface_checks: bool = True
+    ) -> Observation:
         interlock = self._bench.interlock
         stalls = interlock.stalls
         self._put(setting, surface_checks)
         if self._plan_ahead is not None:  # only now: it would slow the writes, by holding the GIL
             self._planning, self._plan_ahead = self._planning_thread.submit(self._plan_ahead), None
-        rose = self._receive(hold_peak)
+        interlock.expect_progress(max(self._patience_s, self._longest_comparison_s))
+        seen = self._receive(hold_peak)
+        interlock.expect_progress(self._patience_s)
         self._verify()
+        if interlock.time_left_s <= 0:
+            raise TimeUp
         if interlock.stalls != stalls:
             self._patience_s *= 2  # a device may just be slower than the bench file says
         if interlock.pauses != self._pauses_seen:
             raise _PausedError
-        return rose
+        return seen
 
     def _put(self, setting: Setting, surface_checks: bool) -> None:
         """Send what has changed, and let it settle."""
@@ -258,7 +279,7 @@ class Loop:
         self, surface: Callable[[], None] | None, transmitter: Callable[[], None] | None
     ) -> None:
         if surface and transmitter and self._surface_thread:
-            under_way = self._surface_thread.submit(surface)
+            under_way = self._surface_thread.submit(contextvars.copy_context().run, surface)
             try:
                 transmitter()
             except DoubtfulInterval:
@@ -293,7 +314,7 @@ class Loop:
             raise
 
     def _transmit(self, values: ComplexArray) -> None:
-        # Checked here too, so that the budget holds with a lab's own method and driver.
+        # Checked here too, so that the power limit holds with a lab's own method and driver.
         fits = self._fits
         beams = _fitting(checked_beams, values, fits.antennas, fits.power_w, fits.beam_limit)
         self._bench.interlock.expect_progress(self._patience_s)
@@ -304,15 +325,12 @@ class Loop:
         with self._waiting("transmitter", "verify"):
             self._bench.transmitter.verify()
 
-    def _receive(self, hold_peak: bool) -> bool:
+    def _receive(self, hold_peak: bool) -> Observation:
         started = time.perf_counter()
         with self._waiting("receiver", "compare"):
-            rose = self._bench.receiver.compare(hold_peak)
-            if rose not in (True, False):  # None, "0" or a reading would all pass for a bit
-                problem = f"its driver gave {rose!r}, not True or False"
-                raise DeviceError("receiver", problem, "compare")
+            seen = observe(self._bench, hold_peak)
         self._last_comparison_s = time.perf_counter() - started
-        return bool(rose)
+        return seen
 
     def _reset_receiver(self) -> None:
         with self._waiting("receiver", "reset"):
@@ -320,7 +338,6 @@ class Loop:
 
     def _fault(self, device: str, what: str) -> None:
         self.faults += 1
-        self._watcher.fault(device, what)
         if self._on_fault is not None:
             self._on_fault(device, what)
 

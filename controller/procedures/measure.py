@@ -17,11 +17,10 @@ from controller.procedures.journal import Journal, journal_of, status_after
 from controller.procedures.loop import Loop
 from controller.procedures.named_setting import UNIFORM, HeldSetting, SettingName, named_setting
 from controller.procedures.prober import Prober
-from controller.procedures.watching import current_watcher
 from controller.record.measurement import Gain, MeasuredPoint, Measurement, measurement_to_json
 from drivers.bench.bench import Bench
 from drivers.errors import InputError
-from drivers.safety.stop_requests import one_job
+from drivers.safety.job import one_job
 
 Choice = SettingName | Setting
 Choices = Sequence[Choice] | Mapping[str, Choice]
@@ -114,8 +113,7 @@ class Measuring:
             for stop in stops:
                 with stop.bench() as bench, bench:
                     journal = journal or stack.enter_context(self._journal(bench, out()))
-                    journal.bench = bench
-                    journal.event("point", n=journal.counts["n"], label=stop.label)
+                    journal.point(bench, stop.label, f"{key} = {stop.label}")
                     gains = self._compare(journal)
                     point = MeasuredPoint(label=stop.label, value=stop.value, settings=gains)
                     self._found = dataclasses.replace(
@@ -139,8 +137,7 @@ class Measuring:
                     intervals=journal.counts["n"],
                     record=journal.folder,
                 )
-                journal.outcome = measurement_to_json(self.result)
-                current_watcher().conclude(self.result)
+                journal.result, journal.outcome = self.result, measurement_to_json(self.result)
 
     def _compare(self, journal: Journal) -> tuple[Gain, ...]:
         bench = journal.bench

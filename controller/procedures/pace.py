@@ -7,11 +7,9 @@ import time
 from dataclasses import dataclass
 from datetime import timedelta
 
-from controller.methods.base import Method
-
-# A search that has outrun its estimate is on a hard bench: the longer it has taken, the more is
-# likely to be left.
-_OVERRUN_LEFT = 0.25
+from controller.procedures import events
+from controller.procedures.interval import Interval
+from drivers.bench.bench import Bench
 
 
 @dataclass(frozen=True)
@@ -29,33 +27,18 @@ class Pace:
         self._origin: tuple[float, int] | None = None
         self._done = 0
 
-    def of_count(self, done: int, expected: int | None, limit: int | None = None) -> Progress:
-        """`expected` is an estimate, and `limit` is never passed. Either may be None."""
-        total = expected or None
-        overrun = total is not None and done > total
-        if overrun:
-            total = done + math.ceil(_OVERRUN_LEFT * done)
-        if limit and (total is None or limit < total):
-            total = max(limit, done)
-        if overrun:
-            text = f"{done:,} {self._unit} ({expected:,} expected)"
-        else:
-            unit = self._unit.removesuffix("s") if (total or done) == 1 else self._unit
-            text = f"{done:,}{f'/{total:,}' if total else ''} {unit}"
+    def of_count(self, done: int, expected: int | None) -> Progress:
+        """`expected` is an estimate. Once it is passed, nothing is said of the time left."""
+        total = expected if expected and done <= expected else None
+        unit = self._unit.removesuffix("s") if (total or done) == 1 else self._unit
+        text = f"{done:,}{f'/{total:,}' if total else ''} {unit}"
         if rate := self._rate(done):
             text += f", {rate:,.0f}/s" if rate >= 10 else f", {rate:.2g}/s"
             if total:
-                left = timedelta(seconds=math.ceil((total - done) / rate))
-                text += f", {'roughly ' if overrun else ''}{left} left"
+                text += f", about {_clock((total - done) / rate)} left"
+        if expected and not total:
+            text += ", taking longer than expected"
         return Progress(text, done / total if total else None)
-
-    def of_method(self, method: Method) -> Progress:
-        progress = self.of_count(method.intervals, method.expected_intervals(), method.budget)
-        if (share := method.expected_share) is None or not math.isfinite(share):
-            return progress
-        # Rounded down: a method is never sure of all of it.
-        view = f"thinks it has {min(math.floor(100 * share), 99)}% of the best"
-        return Progress(f"{progress.text}; {view}", progress.fraction)
 
     def _rate(self, done: int) -> float | None:
         moment = time.monotonic()
@@ -64,3 +47,69 @@ class Pace:
         self._done = done
         since, first = self._origin
         return (done - first) / (moment - since) if moment > since else None
+
+
+class WorkProgress:
+    """Follows the events, and words them for the terminal and the live page alike."""
+
+    _bench: Bench | None
+    _latest: Interval | None
+
+    def __init__(self) -> None:
+        self._begin(None)
+
+    def __call__(self, event: events.Event) -> None:
+        match event:
+            case events.Began(bench):
+                self._begin(bench)
+            case events.AtPoint(bench, _, _, words):
+                self._bench, self._point, self._latest = bench, words, None
+            case events.Compared(interval, counter):
+                self._latest, self._counter = interval, counter
+            case events.Held(interval):
+                self._latest, self._counter = interval, "held"
+            case events.Ended():
+                self._begin(None)
+
+    def now(self) -> tuple[str, Progress]:
+        """What is being done, and how far it has come. For the thread that works the bench."""
+        latest, bench = self._latest, self._bench
+        if latest is None or bench is None or not bench.is_open:
+            return self._point, Progress("", None)
+        left_s = bench.interlock.time_left_s
+        is_timed = math.isfinite(left_s)
+        if latest.stage == "apply":
+            stage, progress = (
+                "holding the setting",
+                Progress("" if is_timed else "until stopped", None),
+            )
+        else:
+            stage, progress = str(latest.stage), self._counted(latest, is_timed)
+        if is_timed:
+            left_s = max(0.0, left_s)
+            text = ", ".join(filter(None, (progress.text, f"{_clock(left_s)} left")))
+            progress = Progress(text, latest.time_s / (latest.time_s + left_s or 1))
+        return ", ".join(filter(None, (self._point, stage))), _with_claim(progress, latest)
+
+    def _begin(self, bench: Bench | None) -> None:
+        self._bench, self._point, self._counter = bench, "", "n"
+        self._latest = None
+        # A method's count goes on after a test in between.
+        self._paces = {"n": Pace("intervals"), "gain_n": Pace("further comparisons")}
+
+    def _counted(self, latest: Interval, is_timed: bool) -> Progress:
+        expected = None if is_timed or self._counter != "n" else latest.expected
+        return self._paces[self._counter].of_count(latest.n + 1, expected)
+
+
+def _with_claim(progress: Progress, latest: Interval) -> Progress:
+    share = latest.method.expected_share if latest.method else None
+    if share is None or not math.isfinite(share):
+        return progress
+    # Rounded down: a method is never sure of all of it.
+    claim = f"estimates {min(math.floor(100 * share), 99)}% of the ideal power"
+    return Progress(f"{progress.text}; {claim}", progress.fraction)
+
+
+def _clock(seconds: float) -> timedelta:
+    return timedelta(seconds=math.ceil(seconds))

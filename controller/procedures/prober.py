@@ -8,9 +8,8 @@ import math
 import numpy as np
 
 from controller.methods.base import Probe, Setting
-from controller.procedures.journal import Journal, reading_of
+from controller.procedures.journal import Journal
 from controller.procedures.loop import Loop
-from controller.procedures.watching import current_watcher
 from drivers.bench.bench import is_built_in
 
 _DEEPEST_DB = 64.0
@@ -45,21 +44,17 @@ class Prober:
         self.bits = self.same_bits = 0
         """All the bits so far, a method's included, and how many of the last are alike."""
         self.last_bit: bool | None = None
-        self._stage = ""
         self._loop, self._journal, self._counter = loop, journal, counter
 
     def play(self, setting: Setting, stage: str, loss_db: float = 0.0) -> bool:
         """Whether the energy rose, with `setting` lowered by `loss_db`."""
-        if stage != self._stage:
-            self._stage = stage
-            current_watcher().stage(stage)
         probe = attenuated(setting, loss_db)
-        rose = self._loop.interval(probe)
-        self.reading = reading_of(self._journal.bench)
+        seen = self._loop.interval(probe)
+        self.reading = seen.reading
         self.intervals += 1
-        self._count(rose)
-        self._journal.interval(probe, rose, stage, counter=self._counter)
-        return rose
+        self._count(seen.rose)
+        self._journal.interval(probe, seen, stage, counter=self._counter)
+        return seen.rose
 
     def forgo_levels(self) -> None:
         """The transmitter has been seen to ignore them."""
@@ -68,7 +63,6 @@ class Prober:
 
     def overhear(self, rose: bool) -> None:
         """Take note of a method's bit."""
-        self._stage = ""
         self._count(rose)
 
     def _count(self, rose: bool) -> None:

@@ -4,58 +4,55 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-import logging
+import math
 import os
 import time
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from controller.methods import DEFAULT_METHOD, option_names
 from controller.methods.base import Method, Probe, Setting, checked_best
 from controller.procedures import detector
+from controller.procedures.delivery import checked_duration
+from controller.procedures.energy import EnergyMeter
 from controller.procedures.gain import Effort, GainMeasurement
-from controller.procedures.interval import OnInterval
+from controller.procedures.interval import Observation, OnInterval
 from controller.procedures.journal import Journal, status_after
-from controller.procedures.loop import Loop
-from controller.procedures.memory import FEWER_UNKNOWNS, check_memory
-from controller.procedures.named_setting import (
-    UNIFORM,
-    SettingName,
-    named_setting,
-    uniform_setting,
-)
+from controller.procedures.loop import Loop, TimeUp
+from controller.procedures.memory import FEWER_UNKNOWNS
+from controller.procedures.named_setting import UNIFORM, SettingName, uniform_setting
 from controller.procedures.prober import Prober
+from controller.procedures.run_recipe import choose_recipe as choose_recipe
+from controller.procedures.run_recipe import method_for_run
 from controller.procedures.true_scores import MOST_SCORED_PATHS, score
-from controller.procedures.watching import current_watcher
-from controller.record.layout import Recipe
+from controller.procedures.truth_log import TruthLog
+from controller.record.layout import Extent, Recipe
 from controller.record.replay import Replay
-from controller.record.result import Result, result_to_json, setting_from_json, setting_to_json
+from controller.record.result import Result, feedback_name, result_to_json
 from controller.record.writer import Recorder, create_record
 from drivers.bench.bench import Bench
-from drivers.bench.config import BenchConfig
 from drivers.errors import DeviceError, InputError, describe, role_of
-from drivers.loading.lab_code import make_importable
 from drivers.safety.rf_state import warn_rf_may_be_on
 from drivers.safety.signals import shield
 
-_TICK_S = 0.1
 _GAIN_EFFORT = Effort(enough_db=0.4, intervals=750)
 _TOO_SHORT_TO_CONDEMN = 100  # intervals of budget
-log = logging.getLogger("bitbeam")
 
 
 def run(
     bench: Bench,
-    method: str | Method | None = None,
+    method: str | type[Method] | Method | None = None,
     seed: int | None = None,
     budget: int | None = None,
     *,
     out: str | os.PathLike[str] | None = None,
     start_from: SettingName | Setting | None = None,
     on_interval: OnInterval | None = None,
+    measure_gain: bool = True,
+    duration_s: float | None = None,
     **options: Any,
 ) -> Result:
     """Learn the best setting, and measure its gain. RF is off afterwards, whatever happens.
@@ -64,12 +61,14 @@ def run(
 
     Args:
         bench: An open bench.
-        method: A method's name, `my_module:MyMethod`, or an unused method object.
+        method: A method's name, `my_module:MyMethod`, a method's class, or an unused object.
         seed: The method's seed.
         budget: The most intervals to learn for. Measuring the gain takes some more.
         out: A new folder for the run's record. Without it none is kept.
-        start_from: An earlier run's folder or result, whose answer the method begins with.
+        start_from: A setting to begin with, such as an earlier run's folder or result.
         on_interval: Called with an `Interval` after each one.
+        measure_gain: False spares the intervals after learning, and leaves the gain unknown.
+        duration_s: The longest time on air, as for `apply`. With `track=True` it ends the run.
         **options: The method's own options.
 
     Returns:
@@ -81,66 +80,16 @@ def run(
         RunStopped: If a person or the guard switches RF off.
     """
     with bench.rf_off_afterwards():
-        if isinstance(method, Method):
-            if options or seed is not None or budget is not None or method.intervals:
-                raise InputError("a method object must be unused, and has its own seed and options")
-            recipe = starting_from(start_from, _recipe_of(method, out is not None), bench)
-            if recipe.start is not None:
-                method.start_from(setting_from_json(recipe.start))
-        else:
-            recipe = choose_recipe(bench.config, method, seed, budget, options)
-            recipe = starting_from(start_from, recipe, bench)
-            method = recipe.create(bench.capabilities)
+        limit_s = checked_duration(duration_s)
+        extent = Extent(bool(measure_gain), None if math.isinf(limit_s) else limit_s)
+        recipe, made = method_for_run(
+            bench, method, seed, budget, options, start_from, out is not None
+        )
         recorder = None
         if out is not None:
-            create_record(Path(out), bench, recipe)
+            create_record(Path(out), bench, recipe, extent=extent)
             recorder = Recorder(Path(out))
-        return Run(bench, recipe.name, Replay(method), recorder, on_interval).execute()
-
-
-def _recipe_of(method: Method, is_recorded: bool) -> Recipe:
-    name = f"{type(method).__module__}:{type(method).__name__}"
-    if is_recorded and option_names(type(method)):
-        log.warning(
-            "warning: a method object's options are not recorded, so resume and replay may "
-            'fail; give the method by name: run(bench, "%s", out=..., option=value)',
-            name,
-        )
-    return Recipe(name, method.seed, method.budget, {})
-
-
-def starting_from(earlier: SettingName | Setting | None, recipe: Recipe, bench: Bench) -> Recipe:
-    """The recipe with an earlier answer in it, so that the new record stands alone."""
-    if earlier is None:
-        return recipe
-    if isinstance(earlier, Setting):
-        setting, name = earlier, getattr(earlier, "record", None)
-    else:
-        setting, name = named_setting(earlier, bench), earlier
-    start = {key: pairs.tolist() for key, pairs in setting_to_json(setting).items()}
-    return dataclasses.replace(recipe, start=start | {"name": name and Path(name).resolve().name})
-
-
-def choose_recipe(
-    config: BenchConfig,
-    name: str | None = None,
-    seed: int | None = None,
-    budget: int | None = None,
-    options: dict[str, Any] | None = None,
-) -> Recipe:
-    """The bench file's method with these changes. Its options are for its own method only."""
-    filed = config.method.name or DEFAULT_METHOD
-    if ":" in (name or filed):
-        make_importable(config.folder)
-    recipe = Recipe(
-        name or filed,
-        config.method.seed if seed is None else seed,
-        config.method.budget if budget is None else budget,
-        (config.method_options if name in (None, filed) else {}) | (options or {}),
-    )
-    # A wrong budget is for the method to name.
-    check_memory(recipe.name, config, recipe.budget if isinstance(recipe.budget, int) else None)
-    return recipe
+        return Run(bench, recipe, Replay(made), recorder, extent, on_interval).execute()
 
 
 class Run:
@@ -149,26 +98,31 @@ class Run:
     def __init__(
         self,
         bench: Bench,
-        name: str,
+        recipe: Recipe,
         past: Replay,
         recorder: Recorder | None,
+        extent: Extent,
         on_interval: OnInterval | None = None,
     ) -> None:
         self.result: Result | None = None
         """Set however the run ends."""
         self._bench = bench
-        self._name = name
+        self._name = recipe.name
+        self._past = past
         self._method = past.method
-        self._reference = past.reference
         self._recorder = recorder
+        self._extent = extent
         self._journal = Journal(bench, recorder, on_interval)
         self._loop = Loop(bench, self._journal.fault, overlap=True)
         self._prober = Prober(self._loop, self._journal, "gain_n")
         self._watch = detector.DetectorWatch(self._prober, bench.config)
         self._uniform = uniform_setting(bench.capabilities)
         self._gain_fields: dict[str, Any] = {}
-        self._next_tick = 0.0
-        self._powers_until = self._recorded
+        is_timed = extent.duration_s is not None
+        self._delivers = is_timed or bool(recipe.options.get("track"))
+        self._meter = EnergyMeter(self._prober.reading_unit, time.monotonic())
+        self._learning_s: float | None = None
+        self._truth_log = TruthLog(self._journal, past.method, is_timed or recorder is not None)
 
     @property
     def _recorded(self) -> int:
@@ -179,9 +133,14 @@ class Run:
         try:
             self._journal.start()
             # Small matrices gain nothing from threads, and a replay must round the same way.
-            with threadpool_limits(1):
+            with threadpool_limits(1), self._bench.interlock.at_work():
                 self._learn()
-                self._measure_gain()
+                if self._extent.measures_gain:
+                    self._measure_gain()
+                else:
+                    self._gain_fields = {"gain_note": "it was not measured, as asked"}
+        except TimeUp:
+            self._gain_fields = {"gain_note": "the time on air was up before it was measured"}
         except MemoryError:
             shortage = InputError(f"'{self._name}' ran out of memory; {FEWER_UNKNOWNS}")
             with contextlib.suppress(MemoryError):  # RF goes off before the method is asked again
@@ -193,31 +152,31 @@ class Run:
         return self._finish(None)
 
     def _learn(self) -> None:
-        self._loop.start_from(self._reference)
-        self._loop.drive(self._method, self._note_bit)
-        self._note_true_power()
+        self._loop.start_from(self._past.reference)
+        if self._extent.duration_s is not None:
+            self._method.ask()  # its first plan can take long, and RF is not yet on
+            self._bench.interlock.end_after(self._extent.duration_s)
+        while self._loop.step(self._method, self._publish):
+            self._truth_log.after_interval()
+        self._learning_s = self._journal.on_air_s
+        self._truth_log.fetch_powers()
 
-    def _note_bit(self, probe: Probe, rose: bool) -> None:
-        method, started = self._method, time.perf_counter()
-        limits = [n for n in (method.expected_intervals(), method.budget) if n is not None]
-        self._journal.interval(probe, rose, method.stage, min(limits, default=None), method)
-        if started >= self._next_tick:
-            self._next_tick = started + _TICK_S
-            self._note_true_power()
+    def _publish(self, probe: Probe, seen: Observation) -> None:
+        started = time.perf_counter()
+        self._journal.interval(probe, seen, self._method.stage, self._method)
         self._loop.spent_s["record"] += time.perf_counter() - started
-        self._prober.overhear(rose)
-        if rose or not probe.hold_peak:
-            self._reference = Setting(np.array(probe.beams), np.array(probe.reflection))
+        self._meter.add(seen)
+        self._prober.overhear(seen.rose)
         if self._watch.is_due(self._recorded):
             self._test_detector()
 
     def _test_detector(self) -> None:
         """Between two of the method's intervals, leaving the receiver's reference as it was."""
-        self._note_true_power()
+        self._truth_log.fetch_powers()
+        reference = self._loop.reference
         self._watch.test(self._recorded, [checked_best(self._method), self._uniform])
-        if self._reference is not None:
-            self._prober.play(self._reference, detector.STAGE)
-        current_watcher().follow(self._method)
+        if reference is not None:
+            self._prober.play(reference, detector.STAGE)
 
     def _measure_gain(self) -> None:
         best, budget = checked_best(self._method), self._method.budget
@@ -241,16 +200,17 @@ class Run:
         }
 
     def _finish(self, error: BaseException | None) -> Result:
+        failure = None
         with contextlib.ExitStack() as stack:
             if self._recorder is not None:
                 stack.callback(self._recorder.close)
             stack.callback(self._loop.stop_reporting)
-            stack.callback(self._note_end, error)
+            stack.callback(lambda: self._end_journal(error or failure))
             with shield:
                 failure = self._leave_bench(error)
                 self.result = self._outcome(error or failure)
             self._add_scores()
-        current_watcher().conclude(self.result)
+            self._add_energy()
         if error is None and failure is not None:
             raise failure
         if error is None and self._recorder is not None:
@@ -279,7 +239,10 @@ class Run:
             status=status_after(error),
             method=self._name,
             intervals=self._recorded,
+            feedback=feedback_name(self._bench.capabilities),
+            expected_share=_claimed_share(self._method),
             gain_intervals=self._prober.intervals,
+            simulated=self._bench.is_simulated,
             faults=self._journal.faults,
             error=describe(error) if error else None,
             record=self._journal.folder,
@@ -292,28 +255,34 @@ class Run:
         result, truth = self.result, self._bench.truth
         if result is None or truth is None or result.status in ("fault", "error"):
             return
-        self._note_true_power()
+        self._truth_log.fetch_powers()
+        self._truth_log.score_best()
         if self._bench.config.grouping.elements * self._bench.config.antennas > MOST_SCORED_PATHS:
             return
         with contextlib.suppress(DeviceError):  # the simulator may be out of reach; the run stands
             scores = score(truth, self._bench.capabilities, result)
             self.result = dataclasses.replace(result, simulation=scores)
 
-    def _note_end(self, error: BaseException | None) -> None:
-        if self._recorder is not None and self.result is not None:
-            void = {"bits_are_void": True} if isinstance(error, detector.DetectorFault) else {}
-            with shield:
-                self._recorder.end(result_to_json(self.result) | void, dict(self._loop.spent_s))
+    def _add_energy(self) -> None:
+        assert self.result is not None
+        on_air_s = self._learning_s or self._journal.on_air_s
+        energy: dict[str, Any] = {}
+        if self._delivers:
+            energy = {"on_air_s": on_air_s, **self._meter.fields(on_air_s, self._truth_log.mean_w)}
+        self.result = dataclasses.replace(self.result, notes=self._journal.notes, **energy)
 
-    def _note_true_power(self) -> None:
-        """Fetched in batches, so that an interval costs no extra round trip."""
-        fresh = self._recorded - self._powers_until
-        if self._recorder is None or self._bench.truth is None or not fresh:
-            return
-        self._powers_until = self._recorded
-        with contextlib.suppress(DeviceError):
-            powers = self._bench.truth.power_log()[-fresh:]
-            self._recorder.event("power", until=self._recorded, harvested_w=powers)
+    def _end_journal(self, error: BaseException | None) -> None:
+        journal, is_void = self._journal, isinstance(error, detector.DetectorFault)
+        if self.result is not None:
+            journal.result, journal.can_resume = self.result, not is_void
+            journal.outcome = result_to_json(self.result)
+            journal.outcome |= {"bits_are_void": True} if is_void else {}
+            journal.end(error, dict(self._loop.spent_s))
+
+
+def _claimed_share(method: Method) -> float | None:
+    share = method.expected_share
+    return float(share) if isinstance(share, Real) and math.isfinite(share) else None
 
 
 def _estimates(method: Method) -> dict[str, Any]:

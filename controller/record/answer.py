@@ -35,7 +35,7 @@ def replayed(record: Record) -> Replayed:
 
 def last_probe(record: Record) -> Setting:
     beams = record.beams[-1]
-    return Setting(beams[:, : max(1, np.count_nonzero(beams.any(axis=0)))], record.reflection[-1])
+    return Setting(beams[:, : max(1, np.count_nonzero(beams.any(axis=0)))], record.patterns[-1])
 
 
 def element_groups(record: Record) -> IntArray:

@@ -43,6 +43,14 @@ class Recipe:
         return method
 
 
+@dataclass(frozen=True)
+class Extent:
+    """How far a run goes, beside its method's own budget."""
+
+    measures_gain: bool = True
+    duration_s: float | None = None
+
+
 def now() -> str:
     return datetime.now(UTC).isoformat(timespec="seconds")
 
@@ -99,6 +107,12 @@ def capabilities_of(header: dict[str, Any]) -> Capabilities:
         bench = header["bench"]
         fields["layout"] = np.reshape(bench["element_groups"], (bench["rows"], bench["columns"]))
     return Capabilities(**fields)
+
+
+def is_simulated(header: dict[str, Any]) -> bool:
+    """Whether stand-ins or the simulator played any of the record's devices."""
+    bench = header["bench"]
+    return bool(bench["twin"] or "sim" in bench["drivers"].values())
 
 
 def check_bench_section(bench: dict[str, Any]) -> None:

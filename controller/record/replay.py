@@ -10,12 +10,14 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from controller.methods.base import Method, OpenMethod, Probe, Setting
+from controller.methods.feedback import tell, told_reading
 from controller.record.layout import Recipe
 from controller.record.reader import Record
 from drivers.errors import InputError
 from drivers.loading.lab_code import make_importable
 
 _TOLERANCE = 1e-6  # of full scale: room for another machine's rounding
+_LONG_TRACKING, _TRACKING_KEPT = 20_000, 3_000  # intervals
 
 
 @dataclass(frozen=True)
@@ -29,19 +31,27 @@ class Replay:
     """The first interval whose recorded probe the method would not have asked for, if any."""
 
 
-def replay(record: Record, on_bit: Callable[[int], None] | None = None) -> Replay:
+def replay(
+    record: Record, on_bit: Callable[[int], None] | None = None, whole: bool = False
+) -> Replay:
     """A method that can learn from any probes is given the recorded ones, where its own differ.
 
     For any other method that raises InputError. `on_bit` is told how many bits are done.
+    Unless the replay must be `whole`, only the end of a long spell of tracking is given.
     """
     recipe = Recipe(**record.header["method"])
     if ":" in recipe.name:
         make_importable(Path(record.header["bench"]["folder"]))
     reference = differs_from = None
+    scale = record.reading_unit, any(event.get("reading_falls") for event in record.events)
     with threadpool_limits(1):  # as in the run: more threads may round differently
         method = recipe.create(record.capabilities)
-        for index, rose in enumerate(record.rose):
-            probe = _recorded_probe(record, index)
+        first = 0 if whole else _first_that_matters(record, method)
+        if first:
+            method.intervals = differs_from = first
+        for index in range(first, len(record.rose)):
+            probe, rose = _recorded_probe(record, index), bool(record.rose[index])
+            reading = None if np.isnan(record.reading[index]) else float(record.reading[index])
             asked = method.ask() if differs_from is None else None
             if (
                 asked is not None
@@ -49,11 +59,11 @@ def replay(record: Record, on_bit: Callable[[int], None] | None = None) -> Repla
                 and same_setting(asked, probe, record.capabilities.power_w)
             ):
                 probe = Probe(np.array(asked.beams), np.array(asked.reflection), asked.hold_peak)
-                method.tell(bool(rose))
+                tell(method, rose, reading, *scale)
             elif isinstance(method, OpenMethod):
                 differs_from = index if differs_from is None else differs_from
                 _check_fit(record, index, probe)
-                method.observe(probe, bool(rose))
+                method.observe(probe, rose, told_reading(method, reading, *scale))
             else:
                 raise InputError(
                     f"{record.folder}: method '{recipe.name}' no longer reproduces the recorded "
@@ -69,11 +79,18 @@ def replay(record: Record, on_bit: Callable[[int], None] | None = None) -> Repla
     return Replay(method, reference, differs_from)
 
 
+def _first_that_matters(record: Record, method: Method) -> int:
+    """A tracker forgets its older bits anyway, and an hour of them would take an hour to learn."""
+    count = len(record.rose)
+    tracks = isinstance(method, OpenMethod) and record.header["method"]["options"].get("track")
+    return count - _TRACKING_KEPT if tracks and count > _LONG_TRACKING else 0
+
+
 def _recorded_probe(record: Record, index: int) -> Probe:
     """Without the zero beams that pad a record's array."""
     beams = record.beams[index]
     used = max(np.flatnonzero(beams.any(axis=0)), default=0) + 1
-    return Probe(beams[:, :used], record.reflection[index], bool(record.hold_peak[index]))
+    return Probe(beams[:, :used], record.patterns[index], bool(record.hold_peak[index]))
 
 
 def _check_fit(record: Record, index: int, probe: Probe) -> None:

@@ -12,7 +12,18 @@ from controller.record.measurement import number_or_none
 from drivers.interfaces import Capabilities, ComplexArray
 from drivers.json_arrays import from_pairs, pairs
 
-_NUMBERS = ("gain_db", "gain_low_db", "gain_high_db", "reading", "reference_reading", "received_w")
+_NUMBERS = (
+    "gain_db",
+    "gain_low_db",
+    "gain_high_db",
+    "reading",
+    "reference_reading",
+    "received_w",
+    "expected_share",
+    "on_air_s",
+    "mean_power_w",
+    "energy_j",
+)
 _ESTIMATES = {"channel_estimate": 2, "direct_estimate": 1}  # with their dimensions
 
 
@@ -27,10 +38,12 @@ class Result(Shown, Setting):
             "fault" or "error".
         method: The method's name.
         intervals: Those that the method used.
+        feedback: What the method was told of them: "bits" or "readings".
+        expected_share: The method's own estimate of the share of the ideal power, if it has one.
         gain_db: The setting's power over that of `gain_reference`, measured after learning.
             None if it is not known to within a few dB; `gain_note` then says why.
-        gain_low_db: The lower end of the gain's 95% range. Alone, it is a lower bound.
-        gain_high_db: The upper end of that range, or None if it has none.
+        gain_low_db: The lower end of its 95% confidence interval. Alone, it is a lower bound.
+        gain_high_db: The upper end of that interval, or None if it has none.
         gain_reference: "uniform", or "first probe" in records made by bitbeam 0.1.
         gain_by: "readings" or "bits", or None if the run ended before the gain was measured.
         gain_note: Why there is no figure, or what limits it.
@@ -42,6 +55,13 @@ class Result(Shown, Setting):
         channel_estimate: The method's estimate of the grouped channel, shape (groups, antennas),
             if it makes one. Bits fix neither its scale nor its common phase.
         direct_estimate: The static path on the same scale, shape (antennas,), if estimated.
+        on_air_s: For a run that tracks or has a time limit, how long RF was on while it learned.
+            After `resume`, since then.
+        mean_power_w: The mean power received in that time, probes included, if that is known.
+        energy_j: That power times the time on air.
+        energy_by: Where those two come from: "readings" in watts, or the "simulation".
+        notes: The warnings that bear on this result.
+        simulated: Whether any device was simulated.
         faults: How many faults were retried.
         error: What ended the run, unless it is done.
         record: The record's folder, if one was kept.
@@ -53,6 +73,8 @@ class Result(Shown, Setting):
     status: str
     method: str
     intervals: int
+    feedback: str = "bits"
+    expected_share: float | None = None
     gain_db: float | None = None
     gain_low_db: float | None = None
     gain_high_db: float | None = None
@@ -66,11 +88,22 @@ class Result(Shown, Setting):
     received_w: float | None = None
     channel_estimate: ComplexArray | None = None
     direct_estimate: ComplexArray | None = None
+    on_air_s: float | None = None
+    mean_power_w: float | None = None
+    energy_j: float | None = None
+    energy_by: str | None = None
+    notes: tuple[str, ...] = ()
+    simulated: bool = False
     faults: int = 0
     error: str | None = None
     record: Path | None = None
     simulation: dict[str, float] | None = None
     capabilities: Capabilities | None = None
+
+
+def feedback_name(capabilities: Capabilities) -> str:
+    """As a bench file and a result have it."""
+    return "bits" if capabilities.feedback == "bits" else "readings"
 
 
 def setting_to_json(setting: Setting) -> dict[str, Any]:
@@ -102,6 +135,7 @@ def result_from_json(fields: dict[str, Any], record: Path, capabilities: Capabil
     known |= {name: number_or_none(fields.get(name)) for name in _NUMBERS}
     known |= {name: from_pairs(fields[name], n) for name, n in _ESTIMATES.items() if name in fields}
     known["intervals"] = int(fields["intervals"])
+    known["notes"] = tuple(map(str, fields.get("notes", ())))
     if "gain_reference" not in fields:  # as bitbeam 0.1 measured it
         measured = fields.get("gain_intervals")
         known |= {"gain_reference": "first probe", "gain_by": "bits" if measured else None}

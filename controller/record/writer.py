@@ -1,4 +1,4 @@
-"""Appends to a record as things happen, so that a death at any moment loses at most a line."""
+"""Makes a record, and appends to it as things happen."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ import orjson
 from controller.methods.base import Probe, Setting
 from controller.numerics.ideal import alphabet
 from controller.record import layout
+from controller.record.log import LogWriter
 from controller.record.reader import read_record, run_folder
 from controller.record.result import setting_to_json
 from drivers.bench.bench import Bench
@@ -25,7 +26,6 @@ from drivers.json_arrays import encode, pairs
 from drivers.safety.locks import locked
 
 RUNS_FOLDER = Path("runs")
-_SYNC_EVERY_S = 5.0  # bounds what a power cut can lose; a killed process loses nothing
 
 
 def check_unused(folder: Path) -> None:
@@ -64,12 +64,14 @@ def create_record(
     recipe: layout.Recipe,
     kind: str = "run",
     settings: dict[str, Setting] | None = None,
+    **about: Any,
 ) -> None:
+    """The bench need not be open. `about` goes into the header: what it takes to resume."""
     check_unused(folder)
     options = {key: value for key, value in recipe.options.items() if value is not None}
     method = {"name": recipe.name, "seed": recipe.seed} | orjson.loads(encode(options))
     changes = {"method": method, "method.budget": recipe.budget} if kind == "run" else {}
-    header = layout.make_header(bench, recipe, kind)
+    header = layout.make_header(bench, recipe, kind) | about
     if settings:
         header["settings"] = {name: setting_to_json(one) for name, one in settings.items()}
     try:
@@ -104,15 +106,14 @@ class Recorder:
             stack.enter_context(locked("record", [str(folder.resolve())]))
             self.past, sound_bytes = read_record(folder)
             try:
-                self._log = stack.enter_context((folder / layout.LOG_FILE).open("ab", buffering=0))
-                self._log.truncate(sound_bytes)
+                self._log = LogWriter(folder / layout.LOG_FILE, sound_bytes)
+                stack.callback(self._log.close)
             except OSError as error:
                 raise _unwritable(folder, error) from None
             self._held = stack.pop_all()
         self.earlier_faults = sum(event["event"] == "fault" for event in self.past.events)
         self._alphabet = alphabet(self.past.capabilities)
-        self._synced = time.monotonic()
-        self._started = self._synced - self.past.time_s.max(initial=0).item()
+        self._started = time.monotonic() - self.past.time_s.max(initial=0).item()
 
     def close(self) -> None:
         self._held.close()
@@ -139,14 +140,22 @@ class Recorder:
         self._append(line)
         self.check()
 
-    def event(self, name: str, **fields: Any) -> None:
+    def point(self, n: int, label: str, bench: Bench) -> None:
+        """The next intervals are on this bench, whose states and power may be others."""
+        self._alphabet = alphabet(bench.capabilities)
+        self._last.pop("reflection", None)
+        states = {} if self._alphabet is None else {"alphabet": pairs(self._alphabet)}
+        levels = {"power_w": bench.config.power_w, "frequency_hz": bench.config.frequency_hz}
+        self.event("point", n=n, label=label, **levels, **states)
+
+    def event(self, name: str, ago_s: float = 0.0, /, **fields: Any) -> None:
         """Never raises, since events are also written while RF is being switched off."""
-        self._append({"event": name, **fields})
+        self._append({"event": name, **fields}, ago_s)
 
     def end(self, fields: dict[str, Any], spent_s: dict[str, float] | None = None) -> None:
         self.event("end", time=layout.now(), spent_s=spent_s or {}, **fields)
         with contextlib.suppress(OSError):  # a copy for people; the log has it too
-            os.fsync(self._log.fileno())
+            self._log.sync()
             _replace(self.folder / layout.RESULT_FILE, encode({"format": layout.FORMAT} | fields))
 
     def check(self) -> None:
@@ -159,17 +168,11 @@ class Recorder:
         self._last[key] = value
         return True
 
-    def _append(self, line: dict[str, Any]) -> None:
+    def _append(self, line: dict[str, Any], ago_s: float = 0.0) -> None:
         if self._failure is not None:
             return
-        moment = time.monotonic()
-        line["t"] = round(moment - self._started, 6)
-        data = encode(line) + b"\n"
+        line["t"] = round(max(0.0, time.monotonic() - ago_s - self._started), 6)
         try:
-            while data:
-                data = data[self._log.write(data) :]
-            if moment - self._synced > _SYNC_EVERY_S:
-                self._synced = moment
-                os.fsync(self._log.fileno())
+            self._log.append(line)
         except OSError as error:
             self._failure = _unwritable(self.folder, error)

@@ -31,8 +31,8 @@ from drivers.bench.config import BenchConfig
 from drivers.errors import DeviceError, InputError
 from drivers.files.tidy_csv import csv_bytes, in_a_table
 from drivers.files.whole_files import write_whole
+from drivers.safety.job import one_job
 from drivers.safety.rf_state import RfState
-from drivers.safety.stop_requests import one_job
 from sim_devices.bench import prepared_bench
 
 _FIRST_CHECKPOINT = 8  # intervals; each later one is twice the last
@@ -122,7 +122,7 @@ class _Sweep:
         with prepared_bench(self._work[number][0], self._twin) as bench:
             with bench:
                 pass
-            if bench.rf_state not in (RfState.OFF, RfState.MANUAL):
+            if bench.rf_state not in (RfState.OFF, RfState.PAUSED, RfState.MANUAL):
                 raise DeviceError("transmitter", bench.rf_state.sentence)
             return bench.rf_state.sentence
 

@@ -15,11 +15,13 @@ from drivers.bench.registry import BUILT_IN
 from drivers.bench.schema import ROLES
 from drivers.errors import InputError, RunStopped, blame, describe
 from drivers.interfaces import Capabilities, ComplexArray, Device, Receiver, Surface, Transmitter
+from drivers.notes import collecting_notes
 from drivers.readings import feedback_of
 from drivers.safety.guard import Guard
 from drivers.safety.interlock import Interlock
+from drivers.safety.job import current_job
 from drivers.safety.locks import locked
-from drivers.safety.rf_state import RfState, warn_rf_may_be_on
+from drivers.safety.rf_state import RfState, once_ended, warn_rf_may_be_on
 from drivers.safety.signals import shield, signals_raise
 from drivers.safety.stop_requests import StopRequests
 
@@ -63,11 +65,16 @@ class Bench:
         self.twin = False
         """Whether stand-ins play the equipment."""
         self.truth: Truth | None = None
-        self.transmitter = cast(Transmitter, self._build("transmitter"))
-        self.surface = cast(Surface, self._build("surface")) if config.has_surface else NoSurface()
-        self.receiver = cast(Receiver, self._build("receiver"))
-        with config.reader.at("receiver"):
-            self.receiver.listen_to(self._transmitter_driver())
+        with collecting_notes() as notes:
+            self.transmitter = cast(Transmitter, self._build("transmitter"))
+            self.surface = (
+                cast(Surface, self._build("surface")) if config.has_surface else NoSurface()
+            )
+            self.receiver = cast(Receiver, self._build("receiver"))
+            with config.reader.at("receiver"):
+                self.receiver.listen_to(self._transmitter_driver())
+        self.notes = [*config.notes, *notes]
+        """Warnings from reading and opening the bench, which bear on all work done on it."""
         self._refuse_one_port_for_two()
         if config.wants_readings and feedback_of(self.receiver) == "bits":
             self._refuse_readings()
@@ -101,6 +108,11 @@ class Bench:
     def devices(self) -> dict[str, Device]:
         """The drivers that every interval needs, by role."""
         return {role: getattr(self, role) for role in self.config.devices}
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether stand-ins or the simulator play any of its devices."""
+        return self.twin or any(device.driver == "sim" for device in self.config.devices.values())
 
     @property
     def is_open(self) -> bool:
@@ -140,14 +152,14 @@ class Bench:
             InputError: The bench is not open.
             DeviceError: Switching off could not be confirmed, and nothing else went wrong.
         """
-        self.require_open()
-        try:
-            yield
-        except BaseException:
-            self._switch_off()
-            raise
-        if failure := self._switch_off():
-            raise failure
+        with collecting_notes(), self.interlock.at_work():
+            try:
+                yield
+            except BaseException:
+                self._switch_off()
+                raise
+            if failure := self._switch_off():
+                raise failure
 
     def stop(self, reason: str = "Bench.stop() was called") -> None:
         """Switch RF off now, and keep it off until the bench is opened again.
@@ -174,7 +186,10 @@ class Bench:
         if self._opened:
             raise InputError("the bench is open already; one `with` block is enough")
         try:
-            if failures := list(self._open_all().values()):
+            with collecting_notes() as notes:
+                failures = list(self._open_all().values())
+            self.notes += notes
+            if failures:
                 for other in failures[1:]:
                     failures[0].add_note(describe(other))
                 raise failures[0]
@@ -196,7 +211,7 @@ class Bench:
                 and transmitter
                 and not unconfirmed
             ):
-                error.add_note(self.rf_state.sentence)
+                error.add_note(once_ended(self.rf_state).sentence)
             failures: list[BaseException] = [unconfirmed] if unconfirmed else []
             if self._guard is not None:
                 self._guard.release(rf_is_off=not unconfirmed)
@@ -252,8 +267,9 @@ class Bench:
         names = {r: lock_names(d, self.config.tables[r]) for r, d in self.devices.items()}
         equipment = equipment_names(self.transmitter, self.config)
         requests = StopRequests([*equipment, *file_names(self.config.source, self.config.folder)])
+        lock = job.locked if (job := current_job()) else locked
         for role in names:  # all locks first: nothing is touched while any device is another's
-            self._held.enter_context(locked(role, set(names[role]) - locks))
+            self._held.enter_context(lock(role, set(names[role]) - locks))
             locks.update(names[role])
         if self._needs_guard():
             self._guard = Guard(self.config, names["transmitter"], equipment)

@@ -26,6 +26,7 @@ from drivers.errors import InputError, blame, suggest
 from drivers.files.text_files import read_toml
 from drivers.interfaces import Device, Surface, Transmitter
 from drivers.loading.lab_code import make_importable
+from drivers.notes import collecting_notes
 
 __all__ = [
     "BenchConfig",
@@ -57,7 +58,12 @@ class BenchConfig:
         self.tables = tables
         self.source = source
         self.folder = folder
-        self.reader = read = TableReader(source, folder, _homes())
+        self.reader = TableReader(source, folder, _homes())
+        with collecting_notes() as self.notes:
+            self._read(tables)
+
+    def _read(self, tables: Tables) -> None:
+        read = self.reader
         with read.at("format"):
             _check_format(tables.get("format", schema.FORMAT))
         sections = (*schema.ROLES, "geometry", "method", "simulation")

@@ -61,6 +61,11 @@ def load_class(path: str, base: type[T]) -> type[T]:
         ]
         fix = suggest(class_name, offered) if offered else f"it has no {base.__name__} at all"
         raise InputError(f"{module!r} has no '{class_name}'; {fix}")
+    return checked_class(found, base, path)
+
+
+def checked_class(found: object, base: type[T], path: str) -> type[T]:
+    """Refused, under the name `path`, unless it is a complete subclass of `base`."""
     if not (isinstance(found, type) and issubclass(found, base)):
         raise InputError(f"'{path}' is not a subclass of {base.__name__}")
     if missing := sorted(getattr(found, "__abstractmethods__", ())):

@@ -1,12 +1,13 @@
 """Owns every change of a transmitter's output while its bench is open.
 
-    off --transmit--> on --off or pause--> off        any state --stop--> off, for good
+    off --work begins--> paused <--> on        paused --work ends--> off        any --stop--> off
 
 A *stop* is a person's doing, or the guard's: `Bench.stop`, `bitbeam off`, an output that went off
-by itself, or a program's own call of `off` while the loop is at work. From then on `transmit` and
-`verify` raise, until the bench is opened again.
+by itself, a sleep of the computer, or a program's own call of `off` while the loop is at work. From
+then on `transmit` and `verify` raise, until the bench is opened again.
 
-A *pause* is our own doing, for Ctrl-Z or a run that stalls. The next `transmit` ends it.
+RF is *paused* whenever it is off and the work is not over: between two steps, for Ctrl-Z, or for a
+run that has stalled. The next `transmit` ends the pause.
 
 While the loop has RF on, it says by when it will be back (`expect_progress`). A thread pauses RF
 if it is late, and beats to the guard for as long as it could do so. If the beats end, because the
@@ -22,24 +23,31 @@ import math
 import threading
 import time
 from collections.abc import Callable, Iterator
+from datetime import timedelta
 
 from drivers.errors import DoubtfulInterval, OutputSwitchedOff, RunStopped, blame
 from drivers.interfaces import ComplexArray, Transmitter
 from drivers.safety.guard import Guard
+from drivers.safety.job import current_job
+from drivers.safety.rf_history import RfHistory
 from drivers.safety.rf_state import RfState, state_after_off, warn_rf_may_be_on
 from drivers.safety.signals import before_suspending, shield
 from drivers.safety.stop_requests import StopRequests
 
 _WATCH_EVERY_S = 0.05
 _WAIT_FOR_COMMAND_S = 2.0
-_ASKINGS_TO_CLEAR_A_DOUBT = 9
+_QUERIES_TO_RULE_OUT_A_STOP = 9
 _ASK_AGAIN_S = 0.02
 _FITTED = ("transmit", "verify", "off")
 log = logging.getLogger("bitbeam")
 
 
 class Interlock:
-    """Stands in front of the driver's own methods, so that a program's direct calls pass it too."""
+    """Replaces three methods on the driver itself.
+
+    A wrapper would be plainer, but would miss the driver's calls of its own `off` and `transmit`,
+    and those of any code that holds the driver. A stop made that way would then be undone.
+    """
 
     def __init__(
         self,
@@ -51,15 +59,15 @@ class Interlock:
     ) -> None:
         """`retry_s` is how long the driver may take to give up on a command by itself.
 
-        Unless it `reports_stops`, its doubts may be about an output that a person switched off.
+        Unless it `reports_stops`, its `DoubtfulInterval` may mean that a person switched off.
         """
         self.pauses = 0
         """Counts up before RF goes off for a pause, so an interval can tell that it met one."""
         self.stalls = 0
         """How many of the pauses were for a stall."""
-        self.on_air_s = 0.0
-        """How long RF was on in all, up to the last time that it went off here."""
-        self._on_since = math.inf
+        self.history = RfHistory()
+        self._job = current_job()
+        self._works = 0
         self._transmitter = transmitter
         self._driver_transmit = transmitter.transmit
         self._driver_verify = transmitter.verify
@@ -81,7 +89,25 @@ class Interlock:
 
     @property
     def state(self) -> RfState:
-        return self._state if self._transmitter.switchable else state_after_off(self._transmitter)
+        if not self._transmitter.switchable:
+            return state_after_off(self._transmitter)
+        return self._own_state()
+
+    @property
+    def time_left_s(self) -> float:
+        """Of what `end_after` allowed. Infinite if there is no limit."""
+        return self._end - time.monotonic()
+
+    @contextlib.contextmanager
+    def at_work(self) -> Iterator[None]:
+        """A block in which RF that is off may come on again."""
+        self._works += 1
+        try:
+            self._note_state()
+            yield
+        finally:
+            self._works -= 1
+            self._note_state()
 
     def fit(self) -> None:
         """Once the transmitter is open."""
@@ -133,6 +159,16 @@ class Interlock:
             self._end = math.inf
             self._switch_off()
             self._due = math.inf
+            self._note_state()
+
+    def _own_state(self) -> RfState:
+        is_in_job = self._job is not None and not self._job.is_over
+        may_return = (self._works or self._due < math.inf or is_in_job) and self._stop is None
+        return RfState.PAUSED if self._state is RfState.OFF and may_return else self._state
+
+    def _note_state(self) -> None:
+        with self._telling:  # or another thread's older state could land last
+            self.history.note(self._own_state())
 
     def _transmit(self, beams: ComplexArray) -> None:
         with shield, self._commanding:  # a signal waits, so that `off` never meets half a command
@@ -141,7 +177,7 @@ class Interlock:
                 return
             if self._state is not RfState.ON:
                 self._state = RfState.ON
-                self._on_since = min(self._on_since, time.monotonic())
+                self._note_state()
                 self._tell_guard()
             self._heeding_stops(lambda: self._driver_transmit(beams))
 
@@ -153,7 +189,7 @@ class Interlock:
         try:
             self._driver_verify()
         except DoubtfulInterval as doubt:
-            if self._reports_stops or self.state is not RfState.ON or self._doubt_clears():
+            if self._reports_stops or self.state is not RfState.ON or self._fault_passes():
                 raise
             problem = (
                 f"{doubt.problem}. That lasts, so someone may have switched it off. If its driver "
@@ -161,9 +197,9 @@ class Interlock:
             )
             raise OutputSwitchedOff(doubt.device, problem, doubt.command) from doubt
 
-    def _doubt_clears(self) -> bool:
+    def _fault_passes(self) -> bool:
         """With nothing sent. A glitch passes by itself, but an output that is off stays off."""
-        for _ in range(_ASKINGS_TO_CLEAR_A_DOUBT):
+        for _ in range(_QUERIES_TO_RULE_OUT_A_STOP):
             with contextlib.suppress(DoubtfulInterval):
                 self._driver_verify()
                 return True
@@ -202,12 +238,12 @@ class Interlock:
             self._command(self._driver_off)
         except BaseException:
             self._state = RfState.UNCONFIRMED
+            self._note_state()
             if self._guard is not None:
                 self._guard.take_over()
             raise
         self._state = RfState.OFF
-        self.on_air_s += max(0.0, time.monotonic() - self._on_since)
-        self._on_since = math.inf
+        self._note_state()
         self._tell_guard()
         if self._is_stopped():
             self._requests.confirm_off()
@@ -215,6 +251,9 @@ class Interlock:
     def _is_stopped(self) -> bool:
         if self._stop is None and (reason := self._requests.pending()):
             self._stop = RunStopped("stopped", reason)
+        if self._stop is None and (slept_s := self.history.slept_at_work_s):
+            slept = timedelta(seconds=round(slept_s))
+            self._stop = RunStopped("stopped", f"the computer slept for {slept} during the work")
         return self._stop is not None
 
     def _serve_stop(self, wait_s: float) -> None:
@@ -290,4 +329,4 @@ class Interlock:
                 self.stalls += 1
                 self._pause()
                 if self.stalls == 1 and time.monotonic() < self._end and not self._stop:
-                    log.warning("The run stands still, so RF is paused until it goes on.")
+                    log.warning("The run has stalled. %s", self.state.sentence)

@@ -13,6 +13,8 @@ from filelock import FileLock, Timeout
 
 from drivers.errors import DeviceError
 
+IN_USE = "in use by another bitbeam; stop that one first"
+
 
 def _lock_folder() -> Path:
     # One folder for all users and shells, whatever their TMPDIR.
@@ -40,9 +42,7 @@ def locked(holder: str, names: Iterable[str], wait_s: float = 0.0) -> Iterator[N
                 lock = FileLock(lock_path(name), mode=0o666, thread_local=False)
                 stack.enter_context(lock.acquire(timeout=wait_s, poll_interval=0.02))
             except Timeout:
-                raise DeviceError(
-                    f"{holder} ({name})", "in use by another bitbeam; stop that one first"
-                ) from None
+                raise DeviceError(f"{holder} ({name})", IN_USE) from None
             except OSError as error:
                 raise DeviceError(f"{holder} ({name})", f"cannot be locked: {error}") from None
         yield

@@ -20,7 +20,7 @@ _job_starts_ns: list[int] = []
 
 
 @contextlib.contextmanager
-def one_job() -> Iterator[None]:
+def heeding_requests() -> Iterator[None]:
     """A bench opened inside also heeds a request made since this block began."""
     _job_starts_ns.append(started_ns := time.time_ns())
     try:

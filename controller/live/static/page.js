@@ -11,6 +11,7 @@ const PHASE_COLOURS = [[226, 217, 226], [98, 118, 186], [47, 20, 54], [178, 86, 
 const BLUE = "#0072b2";
 const ORANGE = "#d55e00";
 const BITS_ACROSS = 96;
+const TAB = String(Math.random()); // so that the server can wait until every tab has the end
 
 const find = (selector) => document.querySelector(selector);
 const drawn = new Map();
@@ -54,7 +55,7 @@ function checkSilence() {
 
 async function ask(path, method) {
   const signal = AbortSignal.timeout(2 * SILENCE_MS);
-  const answer = await fetch(path + location.search, { method, signal });
+  const answer = await fetch(path + location.search, { method, signal, headers: { "X-Tab": TAB } });
   if (!answer.ok) throw new Error(answer.statusText);
   return answer;
 }
@@ -81,7 +82,7 @@ async function stop() {
     await ask("stop", "POST");
     find("#alarm").hidden = true;
   } catch {
-    if (latest?.ended) return;
+    if (latest?.ended || latest?.stop_pressed) return;
     setText("#stop", "Stop");
     setText("#alarm", "Stop did not reach bitbeam. Press Ctrl-C there, or switch RF off by hand.");
     find("#alarm").hidden = false;
@@ -93,6 +94,7 @@ function draw() {
   find("main").className = "";
   showRf(latest.rf);
   checkSilence();
+  if (latest.stop_pressed || latest.rf.kind === "left-off") find("#alarm").hidden = true;
   // It stays live until the end, so that a stop that failed can be tried again.
   find("#stop").disabled = latest.ended;
   if (latest.stop_pressed && latest.rf.kind.endsWith("off")) setText("#stop", "Stopped");
@@ -102,8 +104,7 @@ function draw() {
   setText("#bench", [latest.bench, latest.elapsed].filter(Boolean).join(" · "));
   setText("#stage", latest.stage);
   setText("#progress", latest.progress);
-  setText("#outcome", latest.outcome);
-  find("#outcome").hidden = !latest.outcome;
+  ifChanged("outcome", latest.outcome, drawOutcome);
   find("#fraction").hidden = latest.fraction === null;
   find("#fraction").value = latest.fraction ?? 0;
   setText("#faults output", String(latest.faults));
@@ -113,15 +114,29 @@ function draw() {
 
   const setting = latest[find("#choice :checked").value] ?? latest.best ?? latest.probe;
   find("#choice").hidden = !(latest.best && latest.probe);
-  find("#surface").hidden = find("#weights").hidden = !setting;
+  find("#surface").hidden = !setting?.rows;
+  find("#weights").hidden = !setting;
   if (setting) {
     const { antennas, beams, ...surface } = setting;
-    ifChanged("pattern", surface, drawPattern);
+    if (surface.rows) ifChanged("pattern", surface, drawPattern);
     ifChanged("weights", { antennas, beams }, drawWeights);
   }
   ifChanged("readings", latest.readings, (curve) => drawCurve("#readings", curve, false));
   ifChanged("simulated", latest.simulated, (curve) => drawCurve("#simulated", curve, true));
   ifChanged("bits", latest.bits, drawBits);
+}
+
+function drawOutcome(outcome) {
+  find("#outcome").hidden = !outcome;
+  if (!outcome) return;
+  const { title, lines, tables, notes } = outcome;
+  const row = (cells, index) => make("tr", ...cells.map((cell) => make(index ? "td" : "th", cell)));
+  find("#outcome").replaceChildren(
+    make("b", title),
+    ...lines.map((line) => make("p", line)),
+    ...tables.map((rows) => make("div", make("table", ...rows.map(row)))),
+    ...notes.map((note) => make("p", note)),
+  );
 }
 
 function phaseColour(shade) {
@@ -182,7 +197,7 @@ function penFor(canvas) {
 }
 
 function quantity(value, unit) {
-  if (unit === "FS" && value > 0) return `${(10 * Math.log10(value)).toFixed(1)} dBFS`;
+  if (unit.startsWith("dB")) return `${value.toFixed(1)} ${unit}`;
   const scaled = (unit === "W" || unit === "V") && value !== 0;
   const rounded = Number(value.toPrecision(scaled ? 3 : 4));
   const step = scaled ? Math.min(Math.max(Math.floor(Math.log10(Math.abs(rounded)) / 3), -5), 0) : 0;
@@ -192,8 +207,9 @@ function quantity(value, unit) {
 function drawCurve(section, curve, joined) {
   find(section).hidden = !curve;
   if (!curve) return;
-  const { points, unit } = curve;
-  setText(`${section} output`, quantity(points.at(-1)[1], unit));
+  const { label, stated, points, unit } = curve;
+  setText(`${section} h2 span`, label);
+  setText(`${section} output`, stated);
   const [pen, width, height] = penFor(find(`${section} canvas`));
   const values = points.map(([, value]) => value);
   const low = Math.min(...values, unit === "W" ? 0 : Infinity);

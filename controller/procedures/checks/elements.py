@@ -102,7 +102,7 @@ def map_elements(
             intervals=journal.counts["n"],
             record=journal.folder,
         )
-        journal.outcome = map_to_json(found)
+        journal.result, journal.outcome = found, map_to_json(found)
     return found
 
 

@@ -10,7 +10,6 @@ import pytest
 
 from controller import load_record, run
 from controller.live.page import watch
-from controller.procedures.loop import Loop
 from tests.support.browser import PHONE, box_of, fits_the_phone, phone_browser, text_of
 from tests.support.command import eventually, read_until, started
 from tests.support.fakes import fake_bench
@@ -65,18 +64,18 @@ def test_stop_ends_each_command(phone, tmp_path):
 def test_a_page_that_hears_nothing_does_not_know(phone):
     script = (
         "import sys; from controller.live.page import watch; "
-        "from controller.procedures.loop import Loop; from tests.support.fakes import fake_bench\n"
-        "with watch(), fake_bench()[0] as bench: Loop(bench); sys.stdin.read()"
+        "from controller import apply; from tests.support.fakes import fake_bench\n"
+        "with watch(), fake_bench()[0] as bench: apply(bench, 'uniform', 0.01); sys.stdin.read()"
     )
     pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", script], **pipes) as process:
         try:
             open_page(phone, process)
-            wait_for(phone, "#rf", "RF is off")
+            wait_for(phone, "#rf", "RF is paused")
             os.kill(process.pid, signal.SIGSTOP)
             wait_for(phone, "#rf", "RF state unknown")
             os.kill(process.pid, signal.SIGCONT)
-            wait_for(phone, "#rf", "RF is off")
+            wait_for(phone, "#rf", "RF is paused")
         finally:
             process.kill()
     wait_for(phone, "#rf", "RF state unknown")
@@ -89,13 +88,12 @@ def test_the_end_is_shown_text_stays_text_and_nothing_else_is_fetched(phone, mon
     monkeypatch.setattr("controller.live.server._GONE_AFTER_S", 60)  # on a loaded machine
     phone.get("about:blank")
     phone.get_log("browser")
-    bench, _ = fake_bench()
+    bench, room = fake_bench()
     with watch(NASTY) as url, bench:
         phone.get(url)
-        Loop(bench)
-        bench.surface.report_fault(NASTY)
-        wait_for(phone, "#faults", NASTY)
+        room.on_call["compare", 3] = lambda: bench.surface.report_fault(NASTY)
         result = run(bench, "greedy", budget=30)
+        wait_for(phone, "#faults", NASTY)
     wait_for(phone, "#stop", "Ended")
     assert "RF was left off" in text_of(phone, "#rf")
     assert f"{result.gain_db:.1f} dB" in text_of(phone, "#outcome")

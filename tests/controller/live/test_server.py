@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from controller import Method, Probe, Setting, run
 from controller.live.observations import Curve
 from controller.live.page import served, watch
+from controller.procedures.journal import Journal
 from controller.procedures.loop import Loop
 from drivers.errors import DeviceError, DoubtfulInterval, InputError, RunStopped
 from sim_devices import simulate
@@ -20,6 +21,12 @@ from tests.support.command import eventually
 from tests.support.fakes import fake_bench
 
 ON_AIR = Setting(np.full((4, 1), 0.5 + 0j), np.ones(8, complex))
+
+
+def begun(bench):
+    """A loop whose work the page has been told of."""
+    Journal(bench).start()
+    return Loop(bench)
 
 
 def ask(url, path, method="GET", query=None, **headers):
@@ -57,7 +64,7 @@ def test_it_listens_on_loopback_and_only_while_open(capsys):
 def test_a_request_without_the_token_or_from_another_site_can_do_nothing():
     bench, room = fake_bench()
     with watch("secret title") as url, bench:
-        Loop(bench).deliver(ON_AIR)
+        begun(bench).deliver(ON_AIR)
         port = urlsplit(url).port
         for wrong in (
             {"query": "x"},
@@ -100,8 +107,8 @@ def test_rf_is_called_off_only_while_that_is_known():
     with watch() as url:
         assert state(url)["rf"]["kind"] == "unknown"
         with bench:
-            loop = Loop(bench)
-            assert state(url)["rf"]["kind"] == "off"
+            loop = begun(bench)
+            assert state(url)["rf"]["kind"] == "paused"
             loop.deliver(ON_AIR)
             assert state(url)["rf"]["kind"] == "on"
             room.trouble["off"] = DeviceError("transmitter", "no answer")
@@ -109,7 +116,9 @@ def test_rf_is_called_off_only_while_that_is_known():
                 loop.off()
             assert state(url)["rf"]["text"] == "RF may be on"
             room.trouble.clear()
-        assert state(url)["rf"]["kind"] == "left-off"
+        assert state(url)["rf"]["kind"] == "paused"  # the program may open it again
+        ask(url, "/stop", "POST")
+        eventually(lambda: state(url)["rf"]["kind"] == "off")
 
 
 def test_a_source_that_is_switched_by_hand_is_never_called_off():
@@ -117,11 +126,11 @@ def test_a_source_that_is_switched_by_hand_is_never_called_off():
     bench.transmitter.switchable = False
     with watch() as url:
         with bench:
-            Loop(bench).off()
+            begun(bench).off()
             notices = [state(url)["rf"]]
         other, _ = fake_bench()
         with other:
-            Loop(other)
+            begun(other)
             notices.append(state(url)["rf"])
     assert [(n["kind"], "by hand" in n["detail"]) for n in notices] == [("unknown", True)] * 2
 
@@ -146,9 +155,12 @@ def test_a_page_sees_the_work_and_without_one_nothing_is_worked_out():
     bench, _ = fake_bench({("verify", 3): doubt}, {"surface.states": "1-bit"})
     with watch() as url, bench:
         unwatched, watched = (Counting(bench.capabilities, budget=50) for _ in range(2))
-        Loop(bench).drive(unwatched)
+        journal = Journal(bench)
+        journal.start()
+        loop = Loop(bench, journal.fault)
+        loop.drive(unwatched, lambda *seen: journal.interval(*seen, "search", unwatched))
         assert state(url)["best"] is None
-        Loop(bench).drive(watched)
+        loop.drive(watched, lambda *seen: journal.interval(*seen, "search", watched))
         seen = state(url)
     assert (unwatched.asked_for_best, watched.asked_for_best) == (0, 1)
     shades = np.frombuffer(base64.b64decode(seen["best"]["shades"]), np.uint8)
@@ -156,7 +168,7 @@ def test_a_page_sees_the_work_and_without_one_nothing_is_worked_out():
     assert seen["best"]["antennas"][0] == {"share": 1, "power": "30.0 dBm", "phase": "90°"}
     assert (seen["stage"], seen["faults"], len(seen["bits"])) == ("search", 1, 96)
     assert "a lost latch" in seen["recent_faults"][0]
-    assert "thinks it has 87%" in seen["progress"]
+    assert "estimates 87%" in seen["progress"]
     assert seen["readings"]["points"][-1][1] == bench.receiver.reading
 
 

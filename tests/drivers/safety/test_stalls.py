@@ -67,7 +67,7 @@ def test_a_device_that_is_always_slow_is_given_its_time(impatient, role, command
     with bench:
         loop = Loop(bench)
         probes = [Probe(BEAMS / 30**n, np.full(8, 1j**n)) for n in range(3)]
-        assert [loop.interval(probe) for probe in probes] == [True, False, False]
+        assert [loop.interval(probe).rose for probe in probes] == [True, False, False]
 
 
 def test_a_pause_does_not_hide_that_a_person_switched_off_first(impatient):

@@ -10,8 +10,9 @@ from controller.procedures.delivery import apply
 from drivers import DoubtfulInterval, InputError, open_bench
 from drivers.bench.switching_off import switch_off
 from drivers.errors import OutputSwitchedOff, RunStopped
+from drivers.safety.job import one_job
 from drivers.safety.rf_state import RfState
-from drivers.safety.stop_requests import StopRequests, one_job
+from drivers.safety.stop_requests import StopRequests
 from sim_devices import simulate
 from sim_devices.bench import prepared_bench
 from tests.support.command import bitbeam, bitbeam_json, eventually, started
