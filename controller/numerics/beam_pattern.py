@@ -28,7 +28,7 @@ class BeamPattern:
     Attributes:
         name: The setting's name.
         peak_deg: The angle of the strongest point.
-        peak_reading: The reading there.
+        peak_reading: The power there: in watts, or on the receiver's own linear scale.
         width_deg: The main lobe's full width at half power (3 dB), interpolated between points.
         half_power_deg: The angles of that width's two ends.
         side_lobe_db: The strongest point outside the main lobe, against the peak.

@@ -7,11 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from controller.numerics.beam_pattern import BeamPattern, beam_pattern
+from controller.numerics.beam_pattern import BeamPattern, Reading, beam_pattern
 from controller.record.display import Shown
-
-POWER_UNITS = ("W", "FS", "relative")
-"""Those in which a mean reading is proportional to the received power."""
+from drivers.readings import WATTS, as_feedback, is_power
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,15 +104,28 @@ class Measurement(Shown):
     @property
     def beam_patterns(self) -> tuple[BeamPattern, ...]:
         """Over angle, with powers read: each one's `peak_deg`, `width_deg` and `side_lobe_db`."""
-        if self.over != "angle" or self.reading_unit not in POWER_UNITS:
+        unit = self.reading_unit or ""
+        if self.over != "angle" or not is_power(unit):
             return ()
         angles = [point.value or 0.0 for point in self.points]
         return tuple(
-            beam_pattern(
-                own[0].name, angles, [(g.reading, g.reading_low, g.reading_high) for g in own]
-            )
+            beam_pattern(own[0].name, angles, [linear_reading(gain, unit) for gain in own])
             for own in zip(*(point.settings for point in self.points), strict=True)
         )
+
+
+def linear_reading(gain: Gain, unit: str) -> Reading:
+    """Its reading and that reading's ends, in `linear_unit(unit)`."""
+    mean, low, high = (
+        None if value is None else as_feedback(value, unit) * WATTS.get(unit, 1.0)
+        for value in (gain.reading, gain.reading_low, gain.reading_high)
+    )
+    return mean, low, high
+
+
+def linear_unit(unit: str) -> str:
+    """A lab's own driver may read in dBm or mW, say."""
+    return "W" if unit in WATTS else unit.removeprefix("dB") or "relative"
 
 
 def _best_of(gains: tuple[Gain, ...]) -> str | None:
