@@ -10,6 +10,7 @@ import numpy as np
 from drivers.errors import InputError
 from drivers.files.numbers import parse_complex, tidy
 from drivers.files.state_files import read_state, read_states
+from drivers.files.state_tables import Where
 from drivers.files.units import parse_quantity
 from drivers.interfaces import checked_states
 
@@ -17,14 +18,18 @@ _LARGEST_MODULUS = 10.0  # room for active surfaces, yet it catches degrees read
 
 
 def parse_states(
-    states: object, frequency_hz: float, parameter: str | None
+    states: object, frequency_hz: float, parameter: str | None, where: Where | None = None
 ) -> tuple[complex, ...] | None:
     """From "continuous" (None), "2-bit", a list, or files; in the order of their codes."""
     if isinstance(states, Path):
-        table = list(read_states(states, frequency_hz))
+        table = list(read_states(states, frequency_hz, parameter, where))
+        if len(table) == 1:
+            raise InputError(
+                f'{states}: holds one state; list a file for each, like ["off.csv", "on.csv"]'
+            )
     elif isinstance(states, list):
         table = [
-            read_state(entry, parameter, frequency_hz)
+            read_state(entry, parameter, frequency_hz, where)
             if isinstance(entry, Path)
             else _one_state(entry)
             for entry in states

@@ -12,16 +12,18 @@ from typing import Any
 import numpy as np
 
 from drivers.errors import InputError
+from drivers.files.column_names import ColumnName
 from drivers.files.columns import sort_columns
 from drivers.files.csv_files import parse_csv
-from drivers.files.matlab_files import is_binary_matlab, is_octave_text, parse_octave, read_matlab
-from drivers.files.notes import note
+from drivers.files.matlab_files import Unread, is_binary_matlab, read_matlab
+from drivers.files.octave_text import is_octave_text, parse_octave
 from drivers.files.sheets import Sheet
 from drivers.files.tabulated import Shape, array_of
 from drivers.files.text_files import check_file, check_unpacked_size, read_text
 from drivers.files.workbooks import read_workbook
 from drivers.interfaces import ComplexArray
 from drivers.limits import MAX_ARRAY_FILE_BYTES, MAX_CSV_BYTES
+from drivers.notes import note
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 SUFFIXES = (*TEXT_SUFFIXES, ".xlsx", ".xls", ".ods", ".npy", ".npz", ".mat")
@@ -43,7 +45,8 @@ class ArrayFile:
 
     def named(self, names: Sequence[str]) -> str | None:
         """The entry that has one of these names, whatever its case and its struct."""
-        matches = [name for name in self.contents if _plain(name) in map(_plain, names)]
+        wanted = set(map(_plain, names))
+        matches = [name for name in self.contents if _plain(name.rpartition(".")[2]) in wanted]
         if len(matches) > 1:
             raise InputError(
                 f"{self.path}: holds {' and '.join(matches[:_MOST_NAMES_SHOWN])}, and any could "
@@ -55,12 +58,30 @@ class ArrayFile:
         """The entry with one of these names, or else the only one that is more than a number."""
         if (name := self.named(names)) is not None:
             return name
+        wanted = set(map(_plain, names))
         rest = [name for name in self.contents if name != besides] or list(self.contents)
-        choices = [name for name in rest if not _is_number(self.contents[name])] or rest
-        if len(choices) != 1:
+        # A cell or a struct that has the name rules out all that lies outside it.
+        rest = [n for n in rest if wanted & set(map(_plain, re.split(r"[.({]", n)))] or rest
+        choices = [n for n in rest if re.search("[({]", n) or not _is_number(self.contents[n])]
+        if len(choices := choices or rest) != 1:
             found = _listed(list(self.contents)) or "no numeric array"
-            raise InputError(f"{self.path}: holds {found}; name the one to use '{names[0]}'")
-        return choices[0]
+            raise InputError(
+                f"{self.path}: holds {found}; name the one to use '{names[0]}', "
+                "and save it as a plain array"
+            )
+        name = choices[0]
+        if self._is_real_array(name) and ColumnName.of(name.rpartition(".")[2]).part:
+            raise InputError(
+                f"{self.path}: by its name, {name} is only a magnitude, a phase or one part of a "
+                f"number; save the whole values as '{names[0]}'"
+            )
+        return name
+
+    def _is_real_array(self, name: str) -> bool:
+        return isinstance(entry := self.contents[name], np.ndarray) and not np.iscomplexobj(entry)
+
+    def mark_taken(self, name: str, role: str) -> None:
+        self._taken[name] = role
 
     def take(
         self, name: str, role: str, fits: Callable[[Shape], bool], frequency_hz: float | None = None
@@ -69,13 +90,14 @@ class ArrayFile:
         entry, self._taken[name] = self.contents[name], role
         if isinstance(entry, Sheet):
             return array_of(entry, fits, frequency_hz)
-        if entry is None:
+        if isinstance(entry, Unread):
             raise InputError(
-                f"{self.place(name)}: is a table, an object or a sparse matrix; "
+                f"{self.place(name)}: is {entry.kind}, which is not read; "
                 "save it as a plain array, with table2array or full"
             )
         if entry.dtype.kind not in "biufc":
-            raise InputError(f"{self.place(name)}: holds {entry.dtype} values; save numbers")
+            kind = "text" if entry.dtype.kind in "SU" else f"{entry.dtype} values"
+            raise InputError(f"{self.place(name)}: holds {kind}; save numbers")
         array = np.asarray(entry, dtype=np.complex128)
         if not np.isfinite(array).all():
             raise InputError(f"{self.place(name)}: holds NaN or infinite values; replace them")
@@ -95,15 +117,15 @@ class ArrayFile:
         if len(self.contents) > 1:
             taken = " and ".join(f"{name} as the {role}" for name, role in self._taken.items())
             left = _listed([name for name in self.contents if name not in self._taken])
-            note(f"note: {self.path}: took {taken}" + (f"; left {left}" if left else ""))
+            note(f"{self.path}: took {taken}" + (f"; left {left}" if left else ""), once=True)
 
 
 def read_sheet(path: Path) -> Sheet:
     """A table with named columns, from a CSV file or a workbook's only sheet."""
-    sheets = list(ArrayFile(path).contents.values())
-    if len(sheets) != 1 or not isinstance(sheets[0], Sheet):
+    sheets = [entry for entry in ArrayFile(path).contents.values() if isinstance(entry, Sheet)]
+    if len(sheets) != 1:
         raise InputError(f"{path}: must be a .csv file, or an .xlsx file with one sheet of numbers")
-    return sheets[0]
+    return sheets[0].alone()
 
 
 def _read(path: Path, one_column: bool, only: Sequence[str]) -> dict[str, Any]:
@@ -160,7 +182,7 @@ def _joined_parts(contents: dict[str, Any]) -> dict[str, Any]:
 
 
 def _plain(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.rpartition(".")[2]).lower()
+    return re.sub(r"[\W_]", "", name).lower()
 
 
 def _is_number(entry: Any) -> bool:

@@ -1,10 +1,11 @@
-"""The numeric arrays that MATLAB and Octave save, those inside structs and cells included."""
+"""The variables in MATLAB's binary files, those inside structs and cells included."""
 
 from __future__ import annotations
 
 import math
-import re
+import warnings
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +15,17 @@ from drivers.errors import InputError
 from drivers.files.text_files import check_unpacked_size
 
 Named = Iterator[tuple[str, Any]]
-"""Each variable as MATLAB would name it, such as `data.H`. None for one that cannot be read."""
+"""Each variable as MATLAB would name it, such as `data.H`, with its array or an `Unread`."""
 
-_DEEPEST = 8
+DEEPEST = 8
 _HDF5_OFFSET = 512  # where v7.3 puts the HDF5 signature, behind MATLAB's own header
+
+
+@dataclass(frozen=True)
+class Unread:
+    """Stands in for a variable that is not read, so that no other is taken in its place."""
+
+    kind: str = "a table, an object or a function"
 
 
 def is_binary_matlab(path: Path) -> bool:
@@ -30,28 +38,49 @@ def read_matlab(path: Path, only: Sequence[str] = ()) -> dict[str, Any]:
     from scipy.io import matlab
 
     with path.open("rb") as file:
-        if file.read(8) in (b"Octave-1", b"\x89HDF\r\n\x1a\n"):
-            raise InputError(f"{path}: is in a binary format of Octave's own; use save -v7")
+        start = file.read(8)
+    if start in (b"Octave-1", b"\x89HDF\r\n\x1a\n") or start.startswith(b"\x1f\x8b"):
+        raise InputError(f"{path}: is in a binary format of Octave's own; use save -v7")
     if matlab.matfile_version(str(path))[0] >= 2:
         import h5py
 
         with h5py.File(path, "r") as file:
-            return dict(_from_hdf5(path, "", file, file, 0))
+            return dict(_from_hdf5(path, "", file, file, 0, only))
+    variables: dict[str, Any] = {}
+    for name, value in _version_5(path, only):
+        variables |= _flat(name, value, 0)
+    return variables
+
+
+def _version_5(path: Path, only: Sequence[str]) -> Named:
+    """A variable at a time, so that one that scipy fails on does not hide the others."""
+    from scipy.io import matlab
+
     listed = [each for each in matlab.whosmat(str(path)) if not only or each[0] in only]
     check_unpacked_size(path, sum(16 * math.prod(shape) for _, shape, _ in listed))
-    variables = matlab.loadmat(str(path), variable_names=only or None)
-    return dict(
-        found for name in variables if name[:2] != "__" for found in _flat(name, variables[name], 0)
-    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # scipy calls each object None, and warns of the repeats
+        for name, _, kind in listed:
+            try:
+                if not name.startswith("__"):
+                    yield name, matlab.loadmat(str(path), variable_names=[name])[name]
+            except (TypeError, ValueError):
+                # Octave counts text that is not ASCII in bytes, and scipy in letters.
+                yield name, np.array("") if kind == "char" else Unread(f"a damaged {kind} array")
 
 
 def _flat(name: str, value: Any, depth: int) -> Named:
-    value = value.toarray() if hasattr(value, "toarray") and value.shape[0] < 1 << 17 else value
-    if type(value) is not np.ndarray or depth > _DEEPEST:  # such as a table, or a function
-        yield name, None
-    elif value.dtype.kind in "biufc":
+    if hasattr(value, "toarray") and math.prod(value.shape) < 1 << 23:
+        value = value.toarray()
+    if isinstance(value, Unread):
         yield name, value
-    elif value.dtype.names or value.dtype.kind == "O":
+    elif type(value) is not np.ndarray or depth > DEEPEST:
+        yield name, Unread()
+    elif not value.dtype.names and value.dtype.kind != "O":
+        yield name, value
+    elif not value.size:
+        yield name, np.zeros((0, 0))
+    else:
         for place, item in enumerate(value.ravel(order="F"), start=1):
             if not value.dtype.names:
                 yield from _flat(f"{name}{{{place}}}", item, depth + 1)
@@ -60,21 +89,31 @@ def _flat(name: str, value: Any, depth: int) -> Named:
                 yield from _flat(f"{struct}.{field}", item[field], depth + 1)
 
 
-def _from_hdf5(path: Path, name: str, node: Any, file: Any, depth: int) -> Named:
+def _from_hdf5(
+    path: Path, name: str, node: Any, file: Any, depth: int, only: Sequence[str] = ()
+) -> Named:
     import h5py
 
     kind = node.attrs.get("MATLAB_class", b"")
     kind = kind.decode() if isinstance(kind, bytes) else kind
-    if kind == "char" or node.attrs.get("MATLAB_empty"):
-        return
-    if depth > _DEEPEST or "MATLAB_sparse" in node.attrs or "MATLAB_object_decode" in node.attrs:
-        yield name, None
+    if kind == "char":
+        yield name, np.array("")
+    elif node.attrs.get("MATLAB_empty"):
+        yield name, np.zeros((0, 0))
+    elif "MATLAB_sparse" in node.attrs:
+        yield name, Unread("a sparse matrix")
+    elif depth > DEEPEST or "MATLAB_object_decode" in node.attrs:
+        yield name, Unread()
     elif isinstance(node, h5py.Group):
-        for key in node:  # a link could lead to another file
-            if key[0] != "#" and isinstance(node.get(key, getlink=True), h5py.HardLink):
-                inner = f"{name}.{key}".lstrip(".")
+        for key in (key for key in node if key[0] != "#" and (not only or key in only)):
+            inner = f"{name}.{key}".lstrip(".")
+            if isinstance(node.get(key, getlink=True), h5py.HardLink):
                 yield from _from_hdf5(path, inner, node[key], file, depth + 1)
-    elif not node.external and not node.is_virtual:
+            else:
+                yield inner, Unread("a link, which could lead to another file")
+    elif node.external or node.is_virtual:
+        yield name, Unread("stored in another file")
+    else:
         check_unpacked_size(path, 16 * node.size)
         value = np.asarray(node[()])
         if h5py.check_ref_dtype(node.dtype):
@@ -82,36 +121,3 @@ def _from_hdf5(path: Path, name: str, node: Any, file: Any, depth: int) -> Named
                 yield from _from_hdf5(path, f"{name}{{{place}}}", file[reference], file, depth + 1)
         else:  # MATLAB's order of axes is HDF5's reversed
             yield name, (value["real"] + 1j * value["imag"] if value.dtype.names else value).T
-
-
-def is_octave_text(text: str) -> bool:
-    return re.search(r"^# name: .*\n# type: ", text[:2000], re.MULTILINE) is not None
-
-
-def parse_octave(text: str) -> dict[str, Any]:
-    """A struct's fields follow it like variables of their own, and are named so."""
-    variables: dict[str, Any] = {}
-    for block in re.split(r"^# name: ", text, flags=re.MULTILINE)[1:]:
-        name, *lines = block.split("\n")
-        facts = dict(re.findall(r"^# (\w+): (.*)", block, re.MULTILINE))
-        if not facts["type"].endswith(("matrix", "scalar", "bool")):
-            continue
-        while name in variables:
-            name = f"another.{name}"
-        words = " ".join(line for line in lines if not line.startswith("#")).split()
-        if "sparse" in facts["type"] or "diagonal" in facts["type"]:
-            variables[name] = None
-        elif "ndims" in facts:
-            axes = int(facts["ndims"])
-            variables[name] = _octave_numbers(words[axes:]).reshape(
-                [int(size) for size in words[:axes]], order="F"
-            )
-        else:
-            shape = int(facts.get("rows", 1)), int(facts.get("columns", 1))
-            variables[name] = _octave_numbers(words).reshape(shape)
-    return variables
-
-
-def _octave_numbers(words: list[str]) -> Any:
-    parts = (word.strip("()").replace("NA", "nan").split(",") for word in words)
-    return np.array([complex(*map(float, p)) if p[1:] else float(p[0]) for p in parts])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 import re
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ import numpy as np
 
 from drivers.errors import InputError
 from drivers.files.arrays import SUFFIXES, TEXT_SUFFIXES, ArrayFile
+from drivers.files.columns import sort_columns
 from drivers.files.digit_patterns import parse_digit_patterns
 from drivers.files.ranges import MOST_VALUES
 from drivers.files.sheets import Sheet
@@ -60,6 +62,8 @@ def read_digit_patterns(path: Path, layout: Layout) -> Patterns | None:
 
 def take_patterns(file: ArrayFile, name: str, layout: Layout, quantity: str | None) -> Patterns:
     """One entry of a file. `quantity` is what the user said that its numbers are, if anything."""
+    if isinstance(sheet := file.contents[name], Sheet) and (parts := sort_columns(sheet).parts):
+        file.contents[name], quantity = _with_phase_units(sheet, parts, quantity, file.path), None
     stated = _stated_quantity(file, name)
     if quantity and stated and stated not in (quantity, "phases"):
         raise InputError(f"{file.place(name)}: says that it holds {stated}; drop '{quantity}:'")
@@ -82,6 +86,24 @@ def take_patterns(file: ArrayFile, name: str, layout: Layout, quantity: str | No
     raise InputError(f"{file.place(name)}: {problem}; {how_to_say_what(file.path)}")
 
 
+def _with_phase_units(
+    sheet: Sheet, parts: dict[int, str], quantity: str | None, path: Path
+) -> Sheet:
+    """Computed phases are often left unwrapped, so their size does not show their unit."""
+    header = list(sheet.header)
+    for index, part in parts.items():
+        if part == "angle" and quantity in _UNITS.values():
+            header[index] += f" {quantity}"
+        elif part == "angle":
+            raise InputError(
+                f"{sheet.place}: '{header[index]}' could be in degrees or in radians; "
+                f"name it phase_deg or phase_rad, or {how_to_say_what(path)}"
+            )
+        elif quantity == "codes" or {part, quantity} == set(_UNITS.values()):
+            raise InputError(f"{sheet.place}: has a column '{header[index]}'; drop '{quantity}:'")
+    return dataclasses.replace(sheet, header=header)
+
+
 def how_to_say_what(path: Path) -> str:
     return f"say what it holds: degrees:{path}, radians:{path} or coefficients:{path}"
 
@@ -91,7 +113,7 @@ def _stated_quantity(file: ArrayFile, name: str) -> str | None:
     if file.holds_complex(name):
         return "coefficients"
     entry = file.contents[name]
-    labels = [name.rpartition(".")[2], *(entry.labels if isinstance(entry, Sheet) else ())]
+    labels = [name.rpartition(".")[2], *(entry.titles if isinstance(entry, Sheet) else ())]
     found = [match for label in labels if (match := _PHASE_LABEL.search(label.lower()))]
     found += filter(None, [_PHASE_LABEL.search(file.path.stem.lower())])
     if len(units := {_UNITS[match[1]] for match in found if match[1]}) == 1:
@@ -125,7 +147,7 @@ def _stacked(file: ArrayFile, name: str, layout: Layout) -> ComplexArray:
             f"values, but a pattern has {layout.rows} rows of {layout.columns}; "
             + ("transpose it" if turn else "give one number for each element")
         )
-    if len(shape) == 3 and shape[:2] == front and name != "setting_patterns":
+    if len(shape) == 3 and shape[:2] == front:
         if shape[1:] == front and len(set(shape)) == 1 < shape[0]:
             raise InputError(
                 f"{file.place(name)}: its first axis or its last could count the patterns; "

@@ -5,50 +5,73 @@ from __future__ import annotations
 import math
 from pathlib import Path
 
+import numpy as np
+
 from drivers.errors import InputError
 from drivers.files.arrays import ArrayFile
+from drivers.files.column_names import ColumnName
 from drivers.files.columns import SPELLINGS, sort_columns
 from drivers.files.sheets import Sheet
+from drivers.files.state_tables import Where, is_state_table, states_in
 from drivers.files.tabulated import Shape
 from drivers.files.touchstone import is_touchstone, read_parameter
 from drivers.interfaces import ComplexArray
 
 _NAMES = ("states", "state", "gamma", "coefficients")
+_VALUE_HEADINGS = (*_NAMES, "", "0", "value", "values", "coefficient", "reflection")
 
 
-def read_states(path: Path, frequency_hz: float) -> ComplexArray:
-    """In the order of their codes. A file with a column of frequencies is read at this one."""
+def read_states(
+    path: Path, frequency_hz: float, parameter: str | None = None, where: Where | None = None
+) -> ComplexArray:
+    """In the order of their codes. The last two are `states_parameter` and `states_where`."""
     if is_touchstone(path.name):
         raise InputError(
             f'{path}: holds one state; list a file for each, like ["off.s1p", "on.s1p"]'
         )
     file = ArrayFile(path)
     name = file.choose(_NAMES)
-    if isinstance(sheet := file.contents[name], Sheet):
-        file.contents[name] = _without_series_name(sheet)
-        is_column = sort_columns(sheet).parts or len(sheet.rows) > 1
-    states = file.take(name, "states", _is_list, frequency_hz)
-    # Two plain numbers in a row are as likely a state's two parts as two states.
-    in_doubt = isinstance(sheet, Sheet) and not is_column and not states.imag.any()
-    if not _is_list(states.shape) or in_doubt:
-        raise InputError(
-            f"{file.place(name)}: cannot tell what the columns mean; name them in a first row of "
-            f"a CSV file as {SPELLINGS}, or give one column of complex numbers like 0.8-0.1j"
-        )
+    if isinstance(sheet := file.contents[name], Sheet) and is_state_table(sheet):
+        states = states_in(sheet, frequency_hz, parameter, where or {})
+        file.mark_taken(name, "states")
+    else:
+        states = _plain_list(file, name)
     file.say_what_was_taken()
-    return states.ravel()
+    return states
 
 
-def read_state(path: Path, parameter: str | None, frequency_hz: float) -> complex:
-    """From a Touchstone file, or a VNA's CSV file of one trace."""
+def read_state(
+    path: Path, parameter: str | None, frequency_hz: float, where: Where | None = None
+) -> complex:
+    """From a Touchstone file, or a table of one trace."""
     if is_touchstone(path.name):
         return read_parameter(path, parameter, frequency_hz)
-    states = read_states(path, frequency_hz)
+    states = read_states(path, frequency_hz, parameter, where)
     if states.size != 1:
         raise InputError(
             f"{path}: holds {states.size} values where one state is wanted; keep one trace"
         )
     return complex(states[0])
+
+
+def _plain_list(file: ArrayFile, name: str) -> ComplexArray:
+    """Real numbers could be one part of each state, or anything else, unless they look whole."""
+    in_doubt = False
+    if isinstance(sheet := file.contents[name], Sheet):
+        file.contents[name] = sheet = _without_series_name(sheet)
+        headings = [sheet.header[i] for i in sort_columns(sheet).others if i < len(sheet.header)]
+        unknown = any(ColumnName.of(heading).words not in _VALUE_HEADINGS for heading in headings)
+        # Two plain numbers in a row are as likely a state's two parts as two states.
+        in_doubt = unknown or len(sheet.rows) == 1
+    states = file.take(name, "states", _is_list)
+    in_doubt = (in_doubt or np.abs(states).max(initial=0) > 1) and not file.holds_complex(name)
+    mixed = isinstance(sheet, Sheet) and len(sheet.rows) == 1 and not sheet.is_complex(0)
+    if not _is_list(states.shape) or in_doubt or (mixed and abs(states.flat[0]) > 1):
+        raise InputError(
+            f"{file.place(name)}: cannot tell what the columns mean; name them in a first "
+            f"row of a CSV file as {SPELLINGS}, or give one column of complex numbers like 0.8-0.1j"
+        )
+    return states.ravel()
 
 
 def _is_list(shape: Shape) -> bool:

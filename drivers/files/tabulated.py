@@ -8,11 +8,12 @@ import numpy as np
 
 from drivers.errors import InputError
 from drivers.files.columns import ColumnRoles, complex_values, frequencies_hz, sort_columns
-from drivers.files.notes import note
 from drivers.files.sheets import Sheet, counts_up
 from drivers.interfaces import ComplexArray, FloatArray, IntArray
+from drivers.notes import note
 
 Shape = tuple[int, ...]
+_ONE_FREQUENCY_HOLDS = 0.02  # within this share of it
 
 
 def array_of(
@@ -23,7 +24,7 @@ def array_of(
     Labels that are numbers look like data. Only the shape tells them apart, or that they are
     the only whole numbers in the sheet.
     """
-    readings = dict(_readings(sheet, frequency_hz))
+    readings = dict(_readings(sheet.alone(), frequency_hz))
     fitting = {how: array for how, array in readings.items() if fits(array.shape)}
     how, array = next(iter((fitting or readings).items()))
     rival = next((h for h, other in fitting.items() if not _same(other, array)), None)
@@ -43,10 +44,14 @@ def values_of(sheet: Sheet, columns: ColumnRoles) -> ComplexArray:
         if not columns.others:
             raise InputError(f"{sheet.place}: its columns are all labels; add the values")
         return np.column_stack([sheet.column(index) for index in columns.others])
-    if columns.others:
-        left = ", ".join(f"'{sheet.header[index] or index + 1}'" for index in columns.others)
-        note(f"note: {sheet.place}: left the columns {left}")
+    note_left_columns(sheet, columns.others)
     return complex_values(sheet, columns.parts)
+
+
+def note_left_columns(sheet: Sheet, columns: list[int]) -> None:
+    if columns:
+        left = ", ".join(f"'{sheet.header[index]}'" for index in columns)
+        note(f"{sheet.place}: left the columns {left}", once=True)
 
 
 def ranks(sheet: Sheet, column: int) -> IntArray:
@@ -67,7 +72,8 @@ def at_frequency(
     frequencies, values = frequencies[order], values[order]
     if not np.diff(frequencies).all():
         raise InputError(f"{place}: a frequency comes twice; add a column 'state' or 'element'")
-    if not frequencies[0] * (1 - 1e-9) <= wanted_hz <= frequencies[-1] * (1 + 1e-9):
+    margin = _ONE_FREQUENCY_HOLDS if len(frequencies) == 1 else 1e-9
+    if not frequencies[0] * (1 - margin) <= wanted_hz <= frequencies[-1] * (1 + margin):
         raise InputError(
             f"{place}: covers {frequencies[0] / 1e9:.6g} to {frequencies[-1] / 1e9:.6g} GHz, and "
             f"the bench's frequency is {wanted_hz / 1e9:.6g} GHz; change one of them"
@@ -95,6 +101,7 @@ def by_keys(sheet: Sheet, columns: ColumnRoles, frequency_hz: float | None) -> C
             flat = grid.reshape(len(frequencies), -1)
             tuned = at_frequency(sheet.place, frequencies, flat, frequency_hz)
             return tuned.reshape(grid.shape[1:])
+        at_frequency(sheet.place, frequencies, values[:1], frequency_hz)
     if axes[:1] == ["index"] and len(axes) > 1 and places[0].max() + 1 == len(values):
         places = places[1:] if places[1].max() else places
     return _placed(sheet, places, values) if places else values

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from drivers.errors import InputError
-from drivers.files.notes import note
 from drivers.limits import MAX_ARRAY_FILE_BYTES, MAX_BENCH_FILE_BYTES
+from drivers.notes import note
 
 BACKSLASH_FIX = (
     "in double quotes a backslash starts an escape; "
@@ -74,8 +74,9 @@ def _from_code_page(path: Path, raw: bytes) -> str:
     number, script = (1251, "Cyrillic") if re.search(rb"[\xc0-\xff]{3}", raw) else (1252, "Western")
     if re.search(rb"[\xc0-\xff]", raw) and b"\0" not in raw:
         note(
-            f"warning: {path}: its encoding is not UTF-8, so it was read as Windows-{number} "
-            f"({script}); if its text comes out garbled, save it as UTF-8"
+            f"{path}: its encoding is not UTF-8, so it was read as Windows-{number} "
+            f"({script}); if its text comes out garbled, save it as UTF-8",
+            once=True,
         )
     return raw.decode(f"cp{number}", errors="replace")
 

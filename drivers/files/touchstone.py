@@ -42,6 +42,8 @@ def read_parameter(path: Path, parameter: str | None, frequency_hz: float) -> co
             f"{path}: has {ports} ports, so a state could be its reflection or its transmission; "
             'add states_parameter = "S11" or "S21"'
         )
+    if not re.fullmatch(r"[Ss][1-9][1-9]", parameter or "S11"):
+        raise InputError(f'{path}: has no {parameter}; write states_parameter like "S21"')
     into, out_of = (int(digit) - 1 for digit in (parameter or "S11")[1:])
     if max(into, out_of) >= ports:
         raise InputError(f"{path}: has no {parameter}; change states_parameter")

@@ -38,18 +38,18 @@ _DBM_OFFSETS = {"dbm": -30.0, "dbmw": -30.0, "dbw": 0.0}
 
 # By the suffix that marks the unit in a Python name.
 KINDS = {
-    "w": _Kind("power", "20 dBm", _scales("w", "watt", {**_SMALL, "k,kilo": 1e3})),
-    "hz": _Kind("frequency", "2.4 GHz", _scales("hz", "hertz", _LARGE)),
-    "s": _Kind("time", "5 ms", _scales("s", "sec second", _SMALL) | _MINUTES | _HOURS),
-    "v": _Kind("voltage", "100 mV", _scales("v", "volt", _SMALL)),
+    "w": _Kind("a power", "20 dBm", _scales("w", "watt", {**_SMALL, "k,kilo": 1e3})),
+    "hz": _Kind("a frequency", "2.4 GHz", _scales("hz", "hertz", _LARGE)),
+    "s": _Kind("a time", "5 ms", _scales("s", "sec second", _SMALL) | _MINUTES | _HOURS),
+    "v": _Kind("a voltage", "100 mV", _scales("v", "volt", _SMALL)),
     "m": _Kind(
-        "length",
+        "a length",
         "5 m",
         _scales("m", "meter metre", {"m,milli": 1e-3, "c,centi": 1e-2, "k,kilo": 1e3}) | {"": 1.0},
     ),
-    "db": _Kind("ratio", "-30 dB", dict.fromkeys(("", "db", "decibel", "decibels"), 1.0)),
+    "db": _Kind("a ratio", "-30 dB", dict.fromkeys(("", "db", "decibel", "decibels"), 1.0)),
     "deg": _Kind(
-        "angle", "90 deg", dict.fromkeys(("", "deg", "degree", "degrees", "°"), 1.0) | _RADIANS
+        "an angle", "90 deg", dict.fromkeys(("", "deg", "degree", "degrees", "°"), 1.0) | _RADIANS
     ),
 }
 
@@ -57,13 +57,13 @@ KINDS = {
 def parse_quantity(value: object, suffix: str) -> float:
     """Read a value such as `30 dBm` into the unit that `suffix` names (a key of KINDS)."""
     kind = KINDS[suffix]
-    fix = f'write a {kind.name} like "{kind.example}"'
+    fix = f'write {kind.name} like "{kind.example}"'
     if isinstance(value, bool) or not isinstance(value, str | int | float):
-        raise InputError(f"{value!r} is not a {kind.name}; {fix}")
+        raise InputError(f"{value!r} is not {kind.name}; {fix}")
     text = tidy(str(value)).replace("\u03bc", "u")
     parts = re.fullmatch(r"([+-]?[\d.,' _]*\d[.,]?(?:[eE][+-]?\d+)?)\s*(\D*)", text[:100])
     if parts is None or len(text) > 100:
-        raise InputError(f"'{value}' is not a {kind.name}; {fix}")
+        raise InputError(f"'{value}' is not {kind.name}; {fix}")
     number, typed_unit = parse_real(parts[1]), re.sub(r"[\s.-]", "", parts[2])
     unit = typed_unit.lower()
     if suffix == "w" and unit in _DBM_OFFSETS:

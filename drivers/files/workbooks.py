@@ -6,14 +6,16 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from drivers.errors import InputError
-from drivers.files.sheets import NumberedRows, Sheet, number_in, sheet_of
+from drivers.files.sheets import NumberedRows, is_value, sheet_of
 
 _MOST_CELLS = 1 << 23
 
 
-def read_workbook(path: Path) -> dict[str, Sheet]:
-    """Each worksheet that holds numbers, by its name."""
+def read_workbook(path: Path) -> dict[str, Any]:
+    """Each worksheet by its name: a `Sheet`, or some text if it holds no numbers."""
     import openpyxl
 
     with warnings.catch_warnings(), path.open("rb") as file:
@@ -22,8 +24,10 @@ def read_workbook(path: Path) -> dict[str, Sheet]:
         filled = {sheet.title: _filled_rows(path, sheet) for sheet in book.worksheets}
     return {
         name: sheet_of(f"{path}, sheet '{name}'" if len(filled) > 1 else str(path), rows)
+        if any(is_value(cell) for cells in rows.values() for cell in cells)
+        else np.array("")
         for name, rows in filled.items()
-        if any(number_in(cell) is not None for cells in rows.values() for cell in cells)
+        if rows
     }
 
 

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from drivers.errors import InputError, suggest
 from drivers.files.element_maps import read_element_map
-from drivers.files.notes import note
 from drivers.interfaces import IntArray
 from drivers.limits import MAX_ELEMENTS
+from drivers.notes import note
 
 _MAX_STATE_BITS = 8
 MAX_CODE_BITS = _MAX_STATE_BITS + 1  # switching off may take a line of its own
@@ -115,6 +115,7 @@ def _mapped_places(path: Path, first: int | None, rows: int, columns: int) -> In
             note(
                 f"{path}: its places are counted from 0, so place {numbers[0]}, its lowest, is "
                 f"number {numbers[0] + 1} in the frame. Counted from 1, it would be number "
-                f"{numbers[0]}. Say which with surface.wiring_from = 0 or 1."
+                f"{numbers[0]}. Say which with surface.wiring_from = 0 or 1.",
+                once=True,
             )
     return places - first

@@ -11,9 +11,9 @@ from drivers.bench.config import BenchConfig
 from drivers.errors import InputError
 from drivers.files.arrays import ArrayFile
 from drivers.files.columns import SPELLINGS
-from drivers.files.notes import note
 from drivers.files.tabulated import Shape
 from drivers.interfaces import ComplexArray
+from drivers.notes import note
 
 _CHANNEL_NAMES = ("channel", "H", "cascaded", "cascaded_channel", "H_cascaded", "H_c")
 _DIRECT_NAMES = ("direct", "h_d", "h_direct", "direct_path", "static", "static_path")
@@ -122,7 +122,8 @@ def _warn_of_gain(file: ArrayFile, cascaded: ComplexArray, direct: ComplexArray)
     beam = np.linalg.eigh(paths.conj().T @ paths)[1][:, -1]
     if (gain := np.abs(paths @ beam).sum() ** 2) > 1:
         note(
-            f"warning: {file.path}: this channel could deliver {gain:.3g} times the power that is "
+            f"{file.path}: this channel could deliver {gain:.3g} times the power that is "
             "sent, so its units are off. Gains in dB hold, but powers do not. "
-            "It should hold linear amplitudes, path loss included"
+            "It should hold linear amplitudes, path loss included",
+            once=True,
         )

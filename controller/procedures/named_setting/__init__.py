@@ -131,7 +131,8 @@ def _in_folder(name: str, folder: Path, quantity: str | None, bench: Bench) -> d
     left = []
     for path in sorted(paths, key=_natural_order):
         if _is_record(path) or (path.is_file() and path.suffix.lower() in PATTERN_SUFFIXES):
-            entries |= _stored(os.path.join(name, path.name), path, quantity, None, bench)  # noqa: PTH118
+            inner = os.path.join(name, path.name)  # noqa: PTH118 - Path would drop a ./
+            entries |= _stored(inner, path, quantity, None, bench)
         else:
             left.append(path.name)
         if len(entries) > MOST_VALUES:

@@ -104,7 +104,7 @@ def test_flat_and_random_keep_their_codes_on_other_states():
     [
         ("steer:", r"write steer:AZIMUTH"),
         ("steer:1,2,3", r"write steer:AZIMUTH"),
-        ("steer:left", "not a angle|not an angle"),
+        ("steer:left", "not an angle"),
         ("steer:120", "from -90 to 90"),
         ("steer:-60:10:60", "codebook of 13 .* such as steer:-60,"),
         ("steer:-90:0.1:90,-90:0.1:90", "over 10,000"),

@@ -199,7 +199,7 @@ def test_a_pattern_may_be_true_and_false(tmp_path):
     [
         "magnitude,phase_rad\n0.9,0.1\n0.8,3.0",
         ",mag,phase\n1,0.8,171.8873\n0,0.9,5.72958",
-        "mag,rad\n0.9,0.1,20\n0.8,3,21",
+        "mag,rad,celsius\n0.9,0.1,20\n0.8,3,21",
         "Gain,Phase\ndB,rad\n-0.91515,0.1\n-1.9382,3",
         "bias_V,ReturnLoss_dB,PhaseRad\n0,0.91515,0.1\n5,1.9382,3",
         "0\n" + "\n".join(map(str, STATES)),
