@@ -12,7 +12,7 @@ from controller.cli.exits import reporting_errors
 from controller.cli.flags import BenchName, Json, Live, Sets, Simulate
 from controller.cli.overrides import parse_sets
 from controller.cli.progress import progress_of_work
-from controller.cli.summary import print_measurement
+from controller.cli.summary import print_summary
 from controller.cli.watching import live_page
 from controller.procedures.measure import Measuring
 from controller.record.measurement import measurement_to_json
@@ -89,7 +89,7 @@ def _measure(
         if measuring is not None and (result := measuring.result) is not None:
             record = result.record and result.record.absolute()
             outcome |= measurement_to_json(dataclasses.replace(result, record=record))
-            print_measurement(result)
+            print_summary(result)
 
 
 def _parse_over(over: list[str]) -> tuple[str, list[Any]]:

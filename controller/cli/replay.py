@@ -22,8 +22,8 @@ _LEAST_SUPPORT = 0.7  # two readings of the same bits differ by less
 def replay_with_progress(record: Record, whole: bool = False) -> Replay:
     """The method thinks as long as it did in the run, which after tracking can be minutes."""
 
-    def show(done: int) -> None:
-        if done % _SHOW_EVERY_BITS == 0:
+    def show(method: Method) -> None:
+        if (done := method.intervals) % _SHOW_EVERY_BITS == 0:
             progress.update("replaying", done, len(record.rose))
 
     with ProgressLine("intervals") as progress:

@@ -11,6 +11,7 @@ from typer import Argument, Option
 
 from controller.cli.exits import reporting_errors, say
 from controller.cli.progress import ProgressLine
+from controller.cli.summary import print_summary
 from controller.procedures.pace import Pace
 from controller.studies import cluster
 from controller.studies.cells import Outcome, run_cell
@@ -85,7 +86,6 @@ def sweep_study(path: Path, out: Path | None, jobs: int | None, scheduler: str |
 
 def sweep_on_equipment(path: Path, out: Path | None, simulate: bool) -> None:
     from controller.record.sweep import read_sweep
-    from controller.report.ranking import SweepReport
     from controller.studies.on_equipment import REPORT, sweep_equipment
 
     def show(finished: int, total: int) -> None:
@@ -93,12 +93,7 @@ def sweep_on_equipment(path: Path, out: Path | None, simulate: bool) -> None:
 
     folder, pace = out or Path(f"{path.stem}-{'twin' if simulate else 'equipment'}"), Pace("cells")
     sweep_equipment(path, folder, simulate=simulate, on_cell=show)
-    for condition, rows in SweepReport(read_sweep(folder)).tables().items():
-        lines = [list(rows[0]), *(list(row.values()) for row in rows)]
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        print(f"\n{condition}".rstrip())
-        for line in lines:
-            print("  ".join(map(str.ljust, line, widths)).rstrip())
+    print_summary(read_sweep(folder))
     print(f"\nResults: {folder / REPORT}")
 
 

@@ -2,37 +2,77 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 from controller.description import words
+from controller.description.beam_patterns import describe_beam_patterns
 from controller.description.parts import Description, Headline, Row, Table
-from controller.record.measurement import Gain, Measurement
+from controller.record.measurement import Gain, MeasuredPoint, Measurement, linear_reading
+from drivers.readings import is_power
 
-_MOST_HEADLINES = 4
+MOST_UNRANKED = 4
+"""More settings than this are a codebook, and are listed with the strongest first."""
 
 
 def describe_measurement(found: Measurement) -> Description:
     compared = [point.settings for point in found.points] or [found.settings]
     remarks = list(dict.fromkeys(gain.note for gains in compared for gain in gains if gain.note))
+    beams = describe_beam_patterns(found) if found.over == "angle" and found.points else None
+    beams = beams or Description(title="")
+    tables = [_gains(found, remarks)] if found.settings else []
+    if found.points and len(found.settings) > MOST_UNRANKED:
+        tables.append(_best_at_each_point(found))
     return Description(
         title=words.title("measure", found.status, found.intervals),
-        headlines=_headlines(found),
-        tables=[_table(found, remarks)] if found.settings else [],
-        notes=[f"[{n}] {words.sentence(remark)}" for n, remark in enumerate(remarks, start=1)],
+        conditions=["simulated"] if found.simulated else [],
+        headlines=[*beams.headlines, *_headlines(found)],
+        tables=[*tables, *beams.tables],
+        notes=[
+            *beams.notes,
+            *map(words.sentence, found.notes),
+            *(f"[{n}] {words.sentence(remark)}" for n, remark in enumerate(remarks, start=1)),
+        ],
         record=found.record,
     )
+
+
+def strongest_first(gains: Sequence[Gain]) -> list[Gain]:
+    return sorted(gains, key=lambda gain: gain.rank or math.inf)
 
 
 def _headlines(found: Measurement) -> list[Headline]:
     if not found.settings:
         return [Headline("Gain", "not measured")]
     reference, *others = found.settings
+    if len(found.settings) > MOST_UNRANKED:
+        return [] if found.points else _strongest(found)
     if found.points:
-        return [_over_points(found, gain.name) for gain in others[:_MOST_HEADLINES]]
-    return [
-        words.gain_headline(f"{gain.name} over {reference.name}", gain, f"measured by {gain.by}")
-        for gain in others[:_MOST_HEADLINES]
-    ]
+        return [_over_points(found, gain.name) for gain in others]
+    return [_over_reference(gain, reference) for gain in others]
+
+
+def _over_reference(gain: Gain, reference: Gain) -> Headline:
+    return words.gain_headline(f"{gain.name} over {reference.name}", gain, f"measured by {gain.by}")
+
+
+def _strongest(found: Measurement) -> list[Headline]:
+    label = f"Strongest of {len(found.settings):,} settings"
+    best = next((gain for gain in found.settings if gain.name == found.best), None)
+    if best is None:
+        return [Headline(label, "not known")]
+    close = [g.name for g in found.settings if g is not best and _overlap(g, best)]
+    headline = Headline(label, best.name, f"not told apart from {words.some(close)}" * bool(close))
+    reference = found.settings[0]
+    return [headline] if best is reference else [headline, _over_reference(best, reference)]
+
+
+def _overlap(gain: Gain, best: Gain) -> bool:
+    """Whether their confidence intervals do. Readings leave out the reference's own error."""
+    low, high = best.low_db, gain.high_db
+    if best.by == "readings" and best.reading_low is not None and gain.reading_low is not None:
+        return gain.reading_high is None or gain.reading_high >= best.reading_low
+    return low is not None and high is not None and high >= low
 
 
 def _over_points(found: Measurement, name: str) -> Headline:
@@ -50,24 +90,48 @@ def _over_points(found: Measurement, name: str) -> Headline:
     return Headline(label, f"{most:z.1f} dB", detail)
 
 
-def _table(found: Measurement, remarks: Sequence[str]) -> Table:
+def _best_at_each_point(found: Measurement) -> Table:
+    rows = [
+        {_key(found): p.label, "Strongest setting": p.best or "not known"} for p in found.points
+    ]
+    return Table(rows, "strongest", [_place(p) | {"best": p.best} for p in found.points])
+
+
+def _gains(found: Measurement, remarks: Sequence[str]) -> Table:
     rows: list[Row] = []
     data: list[Row] = []
+    ranked, unit = len(found.settings) > MOST_UNRANKED, found.reading_unit
     for point in found.points or [None]:
         gains = point.settings if point else found.settings
-        for gain in gains:
-            row = {str(found.over): point.label} if point else {}
-            rows.append(row | _row(gain, gain is gains[0], found.reading_unit, remarks))
-            place = {"point": point.label, "value": point.value} if point else {}
-            data.append(place | vars(gain) | {"reading_unit": found.reading_unit})
+        for gain in strongest_first(gains) if ranked else gains:
+            row: Row = {_key(found): point.label} if point else {}
+            row |= {"Rank": gain.rank or words.UNKNOWN} if ranked else {}
+            row["Setting"] = gain.name
+            if len(gains) > 1:
+                row["Gain (95% confidence interval)"] = _gain(gain, gains[0])
+            if unit is not None:
+                row["Reading"] = _reading(gain, unit)
+            if gain.note:
+                row["Note"] = f"[{remarks.index(gain.note) + 1}]"
+            rows.append(row)
+            data.append((_place(point) if point else {}) | vars(gain) | {"reading_unit": unit})
     return Table(rows, "gains", data)
 
 
-def _row(gain: Gain, is_reference: bool, unit: str | None, remarks: Sequence[str]) -> Row:
-    text = "reference" if is_reference else f"{gain}, by {gain.by}"
-    mark = f" [{remarks.index(gain.note) + 1}]" if gain.note else ""
-    row = {"Setting": gain.name, "Gain (95% confidence interval)": text + mark}
-    return row if unit is None else row | {"Reading": _reading(gain, unit)}
+def _key(found: Measurement) -> str:
+    return str(found.over).capitalize()
+
+
+def _place(point: MeasuredPoint) -> Row:
+    return {"point": point.label, "value": point.value}
+
+
+def _gain(gain: Gain, reference: Gain) -> str:
+    if gain is reference:
+        return "reference"
+    if (gain.gain_db, gain.low_db, gain.high_db) != (None, None, None):
+        return f"{gain}, by {gain.by}"
+    return {True: "stronger", False: "weaker", None: "not known"}[gain.stronger]
 
 
 def _reading(gain: Gain, unit: str) -> str:
@@ -75,8 +139,9 @@ def _reading(gain: Gain, unit: str) -> str:
         None if value is None else words.reading_in_words(value, unit)
         for value in (gain.reading, gain.reading_low, gain.reading_high)
     )
-    if low and not high:
-        return f"at least {low}"
-    if mean is None:
-        return words.UNKNOWN
-    return f"{mean} ({low} to {high})" if low and high and low != high else mean
+    if bool(low) != bool(high):
+        return f"at least {low}" if low else f"at most {high}"
+    _, least, most = linear_reading(gain, unit)
+    if is_power(unit) and (most or 0) > 0 >= (least or 0):
+        return f"at most {high}"  # lost in the noise
+    return f"{mean} ({low} to {high})" if mean and low != high else mean or words.UNKNOWN

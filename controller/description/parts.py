@@ -32,6 +32,7 @@ class Table:
     """Its CSV file's name, in a-z, 0-9 and hyphens."""
     data: Sequence[Row] = ()
     """The same as plain numbers, for that file. Without it the file has the text."""
+    title: str = ""
 
     @property
     def headings(self) -> list[str]:
@@ -43,7 +44,7 @@ class Table:
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         lines = [f"  {'   '.join(map(str.ljust, line, widths))}".rstrip() for line in cells]
         more = len(self.rows) - len(shown)
-        return [*lines, f"  and {more:,} more"] if more else lines
+        return list(filter(None, [self.title, *lines, f"  and {more:,} more" * (more > 0)]))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
 from controller.description import words
 from controller.description.deliveries import describe_delivery
 from controller.description.element_maps import describe_element_map
 from controller.description.measurements import describe_measurement
 from controller.description.parts import Description, Headline
-from controller.description.runs import describe_run
+from controller.description.runs import conditions, describe_run
 from controller.procedures.checks.element_map import ElementMap, map_from_json
 from controller.procedures.delivery import Delivery
 from controller.record.answer import VOID_BITS
-from controller.record.layout import LOG_FILE
+from controller.record.layout import LOG_FILE, is_simulated
 from controller.record.measurement import number_or_none
 from controller.record.reader import Record
 from drivers.errors import InputError
@@ -28,20 +30,21 @@ _MISSING = {
 
 def describe_record(record: Record) -> Description:
     told = _of_outcome(record)
-    simulated = ["simulated"] if is_simulated(record) else []
-    void = VOID_BITS if record.outcome.get("bits_are_void") else ""
+    simulated = is_simulated(record.header)
+    usual_end = record.kind == "apply" and record.status == "interrupted"
+    ending = [] if usual_end else words.ending(record.status, record.outcome.get("error"))
+    void = [VOID_BITS] if record.outcome.get("bits_are_void") else []
     return replace(
         told,
         title=words.title(record.header["method"]["name"], record.status, len(record.rose)),
-        conditions=list(dict.fromkeys([*simulated, *told.conditions])),
-        warnings=list(filter(None, [_ending(record), void, *told.warnings])),
+        conditions=conditions(simulated, record.feedback)
+        if record.kind == "run"
+        else ["simulated"] * simulated,
+        warnings=list(dict.fromkeys([*ending, *void, *told.warnings])),
+        notes=list(dict.fromkeys([*told.notes, *map(words.sentence, record.notes)])),
+        headlines=[*told.headlines, *(_readings(record) if record.kind == "apply" else ())],
         record=record.folder,
     )
-
-
-def is_simulated(record: Record) -> bool:
-    bench = record.header["bench"]
-    return bool(bench["twin"] or bench["drivers"].get("receiver") == "sim")
 
 
 def element_map_of(record: Record) -> ElementMap | None:
@@ -76,20 +79,25 @@ def _of_outcome(record: Record) -> Description:
 def _delivery(record: Record) -> Delivery:
     outcome = record.outcome
     return Delivery(
-        on_air_s=float(outcome["on_air_s"]),
+        on_air_s=number_or_none(outcome["on_air_s"]) or 0.0,
         reading=number_or_none(outcome.get("reading")),
         reading_unit=record.reading_unit,
         simulated_w=number_or_none(outcome.get("simulated_w")),
+        mean_power_w=number_or_none(outcome.get("mean_power_w")),
+        energy_j=number_or_none(outcome.get("energy_j")),
+        energy_by=outcome.get("energy_by"),
         record=record.folder,
     )
 
 
-def _ending(record: Record) -> str:
-    """A warning, unless the work is done."""
-    if record.status == "unfinished":
-        return "This was killed, or is still going."
-    if record.status == "interrupted":  # which is how a delivery usually ends
-        return "" if record.kind == "apply" else "This was interrupted."
-    how = "Stopped" if record.status == "stopped" else "This ended early"
-    cause = str(record.outcome.get("error")).removeprefix("stopped: ")
-    return "" if record.status == "done" else f"{how}: {cause}"
+def _readings(record: Record) -> list[Headline]:
+    """How steady a delivery was."""
+    readings = record.reading[np.isfinite(record.reading)]
+    if len(readings) < 2:
+        return []
+    mean, least, most = (
+        words.reading_in_words(float(of(readings)), record.reading_unit)
+        for of in (np.mean, np.min, np.max)
+    )
+    detail = f"from {least} to {most}; later ones are kept less often"
+    return [Headline("Mean of the recorded readings", mean, detail)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from controller.description import words
+from controller.description.deliveries import energy_of
 from controller.description.parts import Description, Headline, Table
 from controller.record.measurement import Gain
 from controller.record.result import Result
@@ -18,17 +19,23 @@ _SCORES = {
 
 
 def describe_run(result: Result) -> Description:
-    headlines = [_gain(result), power_of(result)]
+    headlines = [_gain(result), power_of(result), *energy_of(result), _claim(result)]
     if result.faults:
         headlines.append(Headline("Faults retried", f"{result.faults:,}"))
     return Description(
         title=words.title(result.method, result.status, result.intervals),
-        conditions=["simulated"] if result.simulation else [],
+        conditions=conditions(result.simulated or bool(result.simulation), result.feedback),
+        warnings=words.ending(result.status, result.error),
         headlines=[headline for headline in headlines if headline],
         tables=_scores(result),
-        notes=[words.sentence(result.gain_note)] if result.gain_note else [],
+        notes=[words.sentence(note) for note in (result.gain_note, *result.notes) if note],
         record=result.record,
     )
+
+
+def conditions(simulated: bool, feedback: str) -> list[str]:
+    told = "one-bit feedback" if feedback == "bits" else f"{feedback} as feedback"
+    return ["simulated", told] if simulated else [told]
 
 
 def reference_in_words(result: Result) -> str:
@@ -79,6 +86,13 @@ def _gain(result: Result) -> Headline:
 def _how_measured(result: Result) -> str:
     noun = "reading" if result.gain_by == "readings" else "comparison"
     return f"measured with {words.counted(result.gain_intervals, f'further {noun}')}"
+
+
+def _claim(result: Result) -> Headline | None:
+    if result.expected_share is None:
+        return None
+    share = f"about {result.expected_share:.0%} of the ideal"
+    return Headline("The method's own estimate", share, "a claim, not a measurement")
 
 
 def _scores(result: Result) -> list[Table]:

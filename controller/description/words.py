@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 from controller.description.parts import Headline
 from controller.record.measurement import Gain, gain_in_words
@@ -15,8 +16,29 @@ def title(work: str, status: str, intervals: int) -> str:
     return f"{work}: {status} after {counted(intervals, 'interval')}"
 
 
+def ending(status: str, error: object = None) -> list[str]:
+    """A warning, unless the work is done. An error's further lines are advice for its moment."""
+    if status == "unfinished":
+        return ["This was killed, or is still going."]
+    if status == "interrupted":
+        return ["This was interrupted."]
+    how = "Stopped" if status == "stopped" else "This ended early"
+    cause = str(error or status).removeprefix("stopped: ").partition("\n")[0]
+    return [] if status == "done" else [f"{how}: {cause}"]
+
+
+def method_name(method: str, feedback: str) -> str:
+    """Bits are the default, so only readings are named."""
+    return method if feedback == "bits" else f"{method} with {feedback}"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def some(names: Sequence[str], most: int = 3) -> str:
+    more = len(names) - most
+    return f"{', '.join(names[:most])} and {more:,} more" if more > 1 else ", ".join(names)
 
 
 def sentence(text: str) -> str:

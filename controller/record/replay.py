@@ -32,11 +32,11 @@ class Replay:
 
 
 def replay(
-    record: Record, on_bit: Callable[[int], None] | None = None, whole: bool = False
+    record: Record, on_bit: Callable[[Method], None] | None = None, whole: bool = False
 ) -> Replay:
     """A method that can learn from any probes is given the recorded ones, where its own differ.
 
-    For any other method that raises InputError. `on_bit` is told how many bits are done.
+    For any other method that raises InputError. `on_bit` is shown the method after each bit.
     Unless the replay must be `whole`, only the end of a long spell of tracking is given.
     """
     recipe = Recipe(**record.header["method"])
@@ -50,7 +50,7 @@ def replay(
         if first:
             method.intervals = differs_from = first
         for index in range(first, len(record.rose)):
-            probe, rose = _recorded_probe(record, index), bool(record.rose[index])
+            probe, rose = recorded_probe(record, index), bool(record.rose[index])
             reading = None if np.isnan(record.reading[index]) else float(record.reading[index])
             asked = method.ask() if differs_from is None else None
             if (
@@ -73,7 +73,7 @@ def replay(
             if rose or not probe.hold_peak:
                 reference = probe
             if on_bit is not None:
-                on_bit(index + 1)
+                on_bit(method)
         if differs_from is not None:
             method.ask()  # it reads the bits now, and not while RF is on
     return Replay(method, reference, differs_from)
@@ -86,7 +86,7 @@ def _first_that_matters(record: Record, method: Method) -> int:
     return count - _TRACKING_KEPT if tracks and count > _LONG_TRACKING else 0
 
 
-def _recorded_probe(record: Record, index: int) -> Probe:
+def recorded_probe(record: Record, index: int) -> Probe:
     """Without the zero beams that pad a record's array."""
     beams = record.beams[index]
     used = max(np.flatnonzero(beams.any(axis=0)), default=0) + 1

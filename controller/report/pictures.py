@@ -77,9 +77,9 @@ def _of_result(result: Result) -> list[Callable[[], Figure]]:
     antennas, groups = len(result.beams), len(result.reflection)
     fits = result.capabilities or Capabilities(antennas=antennas, groups=groups)
     layout = None if fits.layout is None else np.array(fits.layout)
-    drawings: list[Callable[[], Figure]] = [
-        partial(surface_figure, result.reflection, layout, fits)
-    ]
+    drawings: list[Callable[[], Figure]] = []
+    if groups:
+        drawings.append(partial(surface_figure, result.reflection, layout, fits))
     if antennas > 1:
         drawings.append(partial(weights_figure, result.beams))
     return drawings

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib.style
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -71,11 +72,22 @@ def render(figure: Figure, kind: str, dpi: float | None = None) -> bytes:
 
 def plain(text: object, longest: int = _LONGEST_LABEL) -> str:
     """A user's text as a label: on one line, of bounded length, and never read as mathematics."""
-    line = "".join(letter if letter.isprintable() else " " for letter in str(text))
-    if len(line) > longest:
-        line = f"{line[: longest // 2]}…{line[1 - longest // 2 :]}"
+    line = "".join(c if c.isprintable() else " " for c in shortened(str(text), longest))
     # A legend leaves out labels that start with an underscore.
     return (" " if line.startswith("_") else "") + line.replace("$", r"\$")
+
+
+def shortened(text: str, longest: int) -> str:
+    """Without its middle, since names tend to differ at their ends."""
+    return text if len(text) <= longest else f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
+
+
+def distinct_labels(names: Sequence[str], longest: int = _LONGEST_LABEL) -> list[str]:
+    """As `plain`. If cutting makes two alike, all get their numbers."""
+    labels = [plain(name, longest) for name in names]
+    if len(set(labels)) == len(labels):
+        return labels
+    return [f"{number}. {label}" for number, label in enumerate(labels, start=1)]
 
 
 def series_style(index: int) -> dict[str, Any]:
@@ -91,14 +103,23 @@ def line_with_band(
     axes.fill_between(x, low, high, color=line.get_color(), alpha=0.14, linewidth=0)
 
 
+def draw_bounds(axes: Axes, x: FloatArray, estimate: Sequence[FloatArray], colour: str) -> None:
+    """Where there is no figure, a hollow triangle at each known end points to the value's side."""
+    mean, low, high = estimate
+    for end, marker in ((low, "^"), (high, "v")):
+        alone = np.isnan(mean) & np.isfinite(end)
+        axes.plot(x[alone], end[alone], marker, color=colour, mfc="white", ms=6)
+
+
 def tick_only(axis: Axis, places: Sequence[float], labels: Sequence[str] | None = None) -> None:
     axis.set_ticks(places, labels or [f"{place:g}" for place in places])
     axis.set_minor_locator(NullLocator())
 
 
 def plain_log_ticks(axis: Axis) -> None:
-    """Label a logarithmic axis of a decade or two with 1, 2, 5, 10 and so on."""
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    """Label a logarithmic axis with 1, 2, 5, 10 and so on, or if it is long with 1, 10, 100."""
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
     axis.set_major_formatter("{x:,g}")
     axis.set_minor_formatter(NullFormatter())
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,21 +13,17 @@ from controller.report.plotting import (
     COLOURS,
     COLUMN_IN,
     GREY,
-    LINES,
     legend_for_column,
     line_with_band,
     plain,
     series_style,
     si_scale,
 )
-from controller.report.run_facts import name
-from drivers.files.units import dbm
 from drivers.interfaces import FloatArray
 
 _SIZE = (COLUMN_IN, 2.5)
 _MOST_DOTS = 10_000
 _BINS = 400
-_COMPARISON_BINS = 100
 
 
 class Trace(NamedTuple):
@@ -47,12 +42,6 @@ def traces(record: Record) -> list[Trace]:
         Trace(meter, "Reading", record.reading_unit, record.reading),
     )
     return [trace for trace in candidates if np.isfinite(trace.values).any()]
-
-
-def watts_trace(record: Record) -> Trace | None:
-    """A run's power, for comparing it with others."""
-    usable = (t for t in traces(record) if t.unit == "W" and (t.values > 0).any())
-    return next(usable, None) if record.kind == "run" else None
 
 
 def trace_figure(record: Record, trace: Trace) -> Figure:
@@ -82,6 +71,9 @@ def trace_figure(record: Record, trace: Trace) -> Figure:
             within = slice(None) if stage is None else record.stage == stage
             label = "probes" if stage is None else plain(stage)
             axes.plot(x[within], values[within], ls="", label=label, **dots, **series_style(index))
+    if simulated and record.best_w:
+        best = np.array(sorted(record.best_w.items())).T
+        axes.plot(best[0], factor * best[1], color=GREY, label="best setting so far")
     if {"ideal_w", "harvested_w"} <= scores.keys():
         axes.axhline(factor * scores["ideal_w"], color="black", ls="--", lw=1, label="ideal")
         final = len(values), factor * scores["harvested_w"]
@@ -90,38 +82,6 @@ def trace_figure(record: Record, trace: Trace) -> Figure:
         xlabel="Interval" if simulated else "Time from the start (s)",
         ylabel=plain(f"{trace.quantity} ({unit})"),
     )
-    legend_for_column(figure)
-    return figure
-
-
-def comparison_figure(records: Sequence[Record]) -> Figure:
-    """Each run's strongest probes, in dBm since benches differ."""
-    figure = Figure(_SIZE)
-    axes = figure.subplots()
-    for index, record in enumerate(records):
-        if (trace := watts_trace(record)) is None:
-            continue
-        bins = _binned(np.where(trace.values > 0, trace.values, np.nan), _COMPARISON_BINS)
-        title = plain(f"{index + 1}. {name(record)}", 24)
-        source = "simulator" if trace.simulated else "meter"
-        axes.plot(
-            np.minimum(bins.shape[1] * np.arange(1, len(bins) + 1), len(trace.values)),
-            10 * np.log10(np.fmax.reduce(bins, axis=1)) + 30,
-            label=f"{title} ({plain(record.header['method']['name'], 14)}; {source})",
-            linestyle=LINES[index // len(COLOURS) % len(LINES)],
-            markevery=(index % len(bins), 20),
-            **series_style(index),
-        )
-        if result := record.result:
-            simulated_w = (result.simulation or {}).get("harvested_w")
-            if final_w := simulated_w if trace.simulated else result.received_w:
-                colour = COLOURS[index % len(COLOURS)]
-                axes.plot(len(trace.values), dbm(final_w), "*", ms=11, color=colour, mec="white")
-    axes.set(xlabel="Interval", ylabel="Power (dBm)")
-    lengths = [len(record.rose) for record in records if watts_trace(record)]
-    if lengths and max(lengths) > 10 * min(lengths):
-        axes.set_xscale("log")
-    axes.xaxis.set_major_formatter("{x:,.0f}")
     legend_for_column(figure)
     return figure
 

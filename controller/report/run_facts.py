@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import json
 from collections import Counter
+from collections.abc import Sequence
 from datetime import datetime
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
-from controller.description.parts import Row
-from controller.description.records import is_simulated
-from controller.description.words import UNKNOWN, duration, percent
+from controller.description.parts import Row, Table
+from controller.description.words import UNKNOWN, duration, percent, some
 from controller.methods.base import Setting
+from controller.record.layout import is_simulated
 from controller.record.reader import Record
 from drivers.files.units import dbm
+from drivers.json_arrays import from_pairs
 
+_MOST_STATES = 4
 _ACTIVITIES = {
     "method": "choosing probes",
     "transmitter": "transmitter",
@@ -30,13 +34,20 @@ def events(record: Record, kind: str) -> list[Row]:
     return [event for event in record.events if event["event"] == kind]
 
 
-def name(record: Record) -> str:
-    return record.folder.resolve().name
+def short_names(paths: Sequence[str]) -> list[str]:
+    """Each one's last part, with as many of its folders as it takes to tell it from the others."""
+    parts = [PurePath(path).parts or (path,) for path in paths]
+    tails = Counter(own[-length:] for own in set(parts) for length in range(1, len(own) + 1))
+    return [
+        str(PurePath(*next((own[-n:] for n in range(1, len(own)) if tails[own[-n:]] == 1), own)))
+        for own in parts
+    ]
 
 
 def summary(record: Record) -> Row:
     return {
         "Method": record.header["method"]["name"],
+        "Feedback": record.feedback if record.kind == "run" else UNKNOWN,
         "Intervals": f"{len(record.rose):,}",
         "Time": elapsed(record),
         "Bench": _bench(record),
@@ -45,17 +56,33 @@ def summary(record: Record) -> Row:
     }
 
 
-def origin(record: Record) -> str:
+def origin(*records: Record) -> str:
     """On which bench, at what frequency and power, when, and with which equipment."""
-    bench, stepped = record.header["bench"], record.measurement and record.measurement.over_unit
-    facts = (
-        f"Bench: {_bench(record)}",
+    facts = zip(*map(_origin, records), strict=True)
+    benches, frequencies, powers, times, drivers = (sorted(set(filter(None, f))) for f in facts)
+    lists = (
+        "Bench: " + ", ".join(benches),
+        ", ".join(frequencies),
+        ", ".join(powers),
+        " to ".join(dict.fromkeys(times[:1] + times[-1:])),
+        *drivers,
+    )
+    return " · ".join(filter(None, lists))
+
+
+def _origin(record: Record) -> tuple[str, ...]:
+    bench, stepped = record.header["bench"], stepped_unit(record)
+    return (
+        _bench(record),
         "" if stepped == "Hz" else f"{bench['frequency_hz'] / 1e6:g} MHz",
         "" if stepped == "W" else f"power limit {level(record, record.capabilities.power_w)}",
         when(record.header.get("created")),
-        _listed(bench["drivers"], "{}: {}"),
+        listed(bench["drivers"], "{}: {}"),
     )
-    return " · ".join(filter(None, facts))
+
+
+def stepped_unit(record: Record) -> str | None:
+    return record.measurement.over_unit if record.measurement else None
 
 
 def when(created: object) -> str:
@@ -67,7 +94,9 @@ def when(created: object) -> str:
 
 
 def _bench(record: Record) -> str:
-    return f"{record.header['bench']['source']}{' (simulated)' if is_simulated(record) else ''}"
+    return (
+        f"{record.header['bench']['source']}{' (simulated)' if is_simulated(record.header) else ''}"
+    )
 
 
 def elapsed(record: Record) -> str:
@@ -99,6 +128,38 @@ def weights(record: Record, setting: Setting) -> list[Row]:
         for row, (weight,) in zip(rows, setting.beams, strict=True):
             row["Phase"] = f"{np.angle(weight, deg=True):.1f}°" if weight else UNKNOWN
     return rows
+
+
+def points(record: Record) -> Table | None:
+    """Each point's own frequency, power limit and states, if they are not the same at all."""
+    known = [event for event in events(record, "point") if "power_w" in event]
+    benches = {(e["power_w"], e["frequency_hz"], str(e.get("alphabet"))) for e in known}
+    if len(benches) < 2:
+        return None
+    rows, data = [], []
+    for event in known:
+        states = from_pairs(event.get("alphabet", []), 1)
+        row = {
+            "Point": event["label"],
+            "Frequency": f"{event['frequency_hz'] / 1e6:g} MHz",
+            "Power limit": level(record, event["power_w"]),
+        }
+        if len(states):
+            texts = [f"{abs(s):.2f} at {np.angle(s, deg=True):z.0f}°" for s in states]
+            row["States, from code 0"] = some(texts, _MOST_STATES)
+        rows.append(row)
+        data.append({key: event[key] for key in ("label", "frequency_hz", "power_w")})
+        for code, state in enumerate(states):
+            data[-1][f"amplitude_{code}"] = float(abs(state))
+            data[-1][f"phase_{code}_deg"] = float(np.angle(state, deg=True))
+    return Table(rows, "points", data)
+
+
+def states_change(record: Record) -> bool:
+    """A record of bitbeam 0.2 does not say, so a step in frequency is taken to change them."""
+    alphabets = {str(event.get("alphabet")) for event in events(record, "point")}
+    unsaid = alphabets == {"None"} and record.capabilities.states is not None
+    return len(alphabets) > 1 or (unsaid and stepped_unit(record) == "Hz")
 
 
 def stages(record: Record) -> list[Row]:
@@ -164,8 +225,8 @@ def attempts(record: Record) -> list[Row]:
                     "Started": event.get("time", UNKNOWN),
                     "At interval": event.get("n", UNKNOWN),
                     "Ended": "unfinished",
-                    "Software": _listed(event.get("versions", {}), "{} {}"),
-                    "Devices said": _listed(event.get("devices", {}), "{}: {}"),
+                    "Software": listed(event.get("versions", {}), "{} {}"),
+                    "Devices said": listed(event.get("devices", {}), "{}: {}"),
                 }
             )
         elif event["event"] == "end" and rows:
@@ -179,23 +240,27 @@ def provenance(record: Record) -> Row:
     start = {"from": method["start"].get("name")} if method.get("start") else {}
     options = {key: json.dumps(v, ensure_ascii=False) for key, v in method["options"].items()}
     settings = {"seed": method["seed"], "budget": method["budget"], **start, **options}
-    recipe = f"{method['name']}; {_listed(settings, '{} = {}')}"
+    recipe = f"{method['name']}; {listed(settings, '{} = {}')}"
     stand_ins = " (all played by stand-ins)" if bench["twin"] else ""
+    _, frequency, power, *_ = _origin(record)
+    surface = f"{bench['rows']} × {bench['columns']} elements; groups: {fits.groups}; {states}"
+    surface += " and off" * fits.off_state
+    on_air = {} if record.on_air_s is None else {"RF was on for": duration(record.on_air_s)}
     return {
         "Record": record.folder.absolute(),
         "Created": record.header.get("created", UNKNOWN),
         "Bench file": bench["source"],
-        "Drivers": _listed(bench["drivers"], "{}: {}") + stand_ins,
+        "Drivers": listed(bench["drivers"], "{}: {}") + stand_ins,
         **({"Method": recipe} if record.kind == "run" else {}),
         "Transmitter": f"antennas: {fits.antennas}; beams at once: {fits.beam_limit}; "
-        f"{level(record, fits.power_w)} at {bench['frequency_hz'] / 1e6:g} MHz",
-        "Surface": f"{bench['rows']} × {bench['columns']} elements; groups: {fits.groups}; "
-        f"{states}{' and off' if fits.off_state else ''}",
+        f"{power or 'the power was stepped'} at {frequency or 'each frequency in turn'}",
+        "Surface": surface if fits.groups else "none",
         "Receiver": f"intervals of {duration(bench['interval_s'])}, "
         f"{'with' if fits.peak_hold else 'without'} peak hold",
         "Static path": "yes" if fits.static_path else "no",
+        **on_air,
     }
 
 
-def _listed(pairs: dict[str, Any], form: str) -> str:
+def listed(pairs: dict[str, Any], form: str) -> str:
     return "; ".join(form.format(k, v) for k, v in pairs.items() if v not in (None, ""))

@@ -4,42 +4,37 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
-from controller.description import describe
 from controller.description.parts import Description, Table
 from controller.record.bench_keys import bench_keys
 from controller.record.reader import Record
 from controller.report import run_facts
-from controller.report.differences import differences
+from controller.report.comparison import comparison
 from controller.report.kinds import account_of
 from controller.report.pages import Page
-from controller.report.parts import Account, Facts, Folded, Part, Plot, Words
-from controller.report.power_figures import comparison_figure, watts_trace
+from controller.report.parts import Account, Facts, Folded, Part, Words
 
 _MOST_FAULT_KINDS = 50
-_ABOUT_COMPARISON = (
-    "Each point is the strongest probe in about a hundredth of its run. A star is the final "
-    "setting, which can be stronger than any probe. Runs with no power in watts are left out."
-)
 
 
 def records_page(records: Sequence[Record]) -> Page:
+    names = run_facts.short_names([str(record.folder.resolve()) for record in records])
+    accounts = list(map(_whole_account, records, names))
     if len(records) == 1:
-        return Page(_whole_account(records[0], run_facts.name(records[0])))
-    names = [f"{n}. {run_facts.name(record)}" for n, record in enumerate(records, start=1)]
-    rows = [
-        {"Run": name, "Gain": describe(record).headlines[0].value} | run_facts.summary(record)
-        for name, record in zip(names, records, strict=True)
-    ]
-    lead: list[Part] = [Table(rows, "runs")]
-    if any(map(watts_trace, records)):
-        draw = partial(comparison_figure, records)
-        lead.append(Plot("comparison", "Strongest probes", draw, _ABOUT_COMPARISON))
-    if keys := differences(records):
-        lead.append(Folded("Where the bench files differ", [Table(keys, "differences")]))
-    front = Account(f"{len(records)} runs compared", Description(title=""), lead)
-    return Page(front, [_whole_account(record, run_facts.name(record)) for record in records])
+        return Page(accounts[0])
+    noun = "runs" if all(record.kind == "run" for record in records) else "records"
+    told = [account.told for account in accounts]
+    simulated = [str(n) for n, one in enumerate(told, start=1) if "simulated" in one.conditions]
+    front = Description(
+        title="",
+        conditions=["simulated"] if len(simulated) == len(records) else [],
+        warnings=[f"{n}. {text}" for n, one in enumerate(told, start=1) for text in one.warnings],
+        notes=[f"Simulated, unlike the rest: number {', '.join(simulated)}."]
+        if 0 < len(simulated) < len(records)
+        else [],
+    )
+    heading, lead = f"{len(records)} {noun} compared", comparison(records, names)
+    return Page(Account(heading, front, lead, origin=run_facts.origin(*records)), accounts)
 
 
 def _whole_account(record: Record, name: str) -> Account:

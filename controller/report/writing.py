@@ -9,8 +9,8 @@ from pathlib import Path
 from controller.record.reader import Record, load_record, run_folder
 from controller.record.sweep import is_sweep, read_sweep
 from controller.report.pages import Page
-from controller.report.ranking import SweepReport
 from controller.report.runs import records_page
+from controller.report.sweeps import sweep_page
 from drivers.errors import InputError
 from drivers.files.whole_files import make_folder, write_whole
 
@@ -28,9 +28,9 @@ def write_report(
     """Show a record, or compare several, on one HTML page that needs no other file.
 
     Args:
-        runs: A record or its folder, or several. Or the folder of one sweep on equipment.
-        out: The page. It may replace an earlier report, but no other file. By default it is
-            `report.html`: in the record's folder, or in the current one for several.
+        runs: A record or its folder, or several. Or the folder of one sweep.
+        out: The page, ending in .html. It may replace an earlier report, but no other file. By
+            default it is `report.html`: in the record's folder, or in the current one for several.
         figures: A new or empty folder, in which each figure is also saved as PDF, SVG and PNG.
 
     Returns:
@@ -42,7 +42,13 @@ def write_report(
     several = [runs] if isinstance(runs, Record | str | os.PathLike) else list(runs)
     if not several:
         raise InputError("a report needs at least one record")
-    report, path = _report_of(several), report_path(several, out)
+    path = report_path(several, out)
+    if path.suffix.lower() not in (".html", ".htm", ""):
+        raise InputError(
+            f"{path}: a report is an HTML page, so give --out a name that ends in .html. "
+            "For PDF, print the page from a browser, or save its figures with --figures FOLDER"
+        )
+    report = _report_of(several)
     if os.path.lexists(path) and not _is_report(path):
         raise InputError(f"{path}: exists, and is not a report; name another file with --out")
     make_folder(path.parent)
@@ -50,7 +56,7 @@ def write_report(
         make_folder(Path(figures), "--figures")
         if any(Path(figures).iterdir()):
             raise InputError(f"{figures}: is not empty; name a new folder with --figures")
-    write_whole(path, report.html() if isinstance(report, Page) else report.page())
+    write_whole(path, report.html())
     if figures is not None:
         for name, content in report.figure_files().items():
             write_whole(Path(figures, name), content, "--figures")
@@ -64,14 +70,14 @@ def report_path(runs: Sequence[Record | Place], out: Place | None) -> Path:
     return path / _NAME if os.path.isdir(path) else path  # noqa: PTH112 - Path raises if overlong
 
 
-def _report_of(runs: Sequence[Record | Place]) -> Page | SweepReport:
+def _report_of(runs: Sequence[Record | Place]) -> Page:
     folders = [Path(run) for run in runs if not isinstance(run, Record)]
     if sweeps := [f for f in folders if is_sweep(f)]:
         if len(runs) > 1:
             raise InputError(
                 f"{sweeps[0]}: is a sweep, which has a report of its own; name it alone"
             )
-        return SweepReport(read_sweep(sweeps[0]))
+        return sweep_page(read_sweep(sweeps[0]))
     return records_page([run if isinstance(run, Record) else load_record(run) for run in runs])
 
 

@@ -22,7 +22,7 @@ from controller.record.layout import Recipe
 from controller.record.ranking import BUDGET, Ranking
 from controller.record.sweep import EQUIPMENT_LOG, Checkpoint, MeasuredCell, Sweep, SweepPlan
 from controller.record.writer import claim_folder
-from controller.report.ranking import SweepReport
+from controller.report.sweeps import sweep_page
 from controller.studies.manual_steps import ask_at_the_terminal
 from controller.studies.store import Store, open_store
 from controller.studies.study import Study
@@ -174,7 +174,7 @@ class _Sweep:
 
     def publish(self, store: Store[MeasuredCell]) -> list[dict[str, Any]]:
         sweep = Sweep(plan=self._plan, cells=store.finished, on_equipment=True)
-        ranking = SweepReport(sweep)
+        page = sweep_page(sweep)
         rows, keys = Ranking(sweep).rows(), list(self._study.file.grid)
         cells = [
             [step, method, *map(in_a_table, point.values()), seed, *checkpoint, cell.record]
@@ -185,9 +185,9 @@ class _Sweep:
         header = ["step", "method", *keys, "seed", *Checkpoint._fields, "record"]
         store.publish("results.csv", csv_bytes(header, cells))
         store.publish("ranking.csv", csv_bytes(list(rows[0]), (list(row.values()) for row in rows)))
-        for name, content in ranking.figure_files().items():
+        for name, content in page.figure_files().items():
             store.publish(name, content)
-        write_whole(self._folder / REPORT, ranking.page())
+        write_whole(self._folder / REPORT, page.html())
         return rows
 
 

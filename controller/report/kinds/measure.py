@@ -5,18 +5,20 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from pathlib import PurePath
 
 import numpy as np
 
 from controller.description import describe
+from controller.description.measurements import MOST_UNRANKED, strongest_first
 from controller.record.measurement import Gain, Measurement
 from controller.record.reader import Record
-from controller.report import gain_figures
-from controller.report.kinds.shared import pattern_plot, power_plots
-from controller.report.parts import Account, Facts, Part, Plot
+from controller.report import beam_figures, gain_figures, run_facts
+from controller.report.kinds.shared import power_plots, setting_plots
+from controller.report.parts import Account, Facts, Folded, Part, Plot, Words
 
-_RANGES = (
+_MOST_DRAWN = 6
+_POLAR = "A triangle is a bound, and a point at the centre may lie below the scale."
+_BARS = (
     "Bars are 95% confidence intervals. A triangle is a bound: the value lies on the side that it "
     "points to."
 )
@@ -26,36 +28,82 @@ def account(record: Record) -> Account:
     typed, record = list(record.settings), _with_short_names(record)
     found = record.measurement
     sections: dict[str, Sequence[Part]] = {
-        "The settings, from the front": [
-            pattern_plot(record, setting, f"pattern-{number}", name)
-            for number, (name, setting) in enumerate(record.settings.items(), start=1)
-        ],
+        "The settings": _settings(record),
+        "The bench at each point": [table] if (table := run_facts.points(record)) else [],
         "Power over time": power_plots(record),
     }
     if typed != list(record.settings):
-        sections["Where they came from"] = [
-            Facts(dict(zip(record.settings, typed, strict=True)), "sources")
-        ]
-    heading = f"Measurement over {found.over}" if found and found.over else "Measurement"
+        sources = Facts(dict(zip(record.settings, typed, strict=True)), "sources")
+        sections["Where the settings came from"] = [Folded("Each one's whole name", [sources])]
+    heading = "Measurement"
+    if found and found.over:
+        heading = "Beam pattern" if found.beam_patterns else f"Measurement over {found.over}"
     return Account(heading, describe(record), gain_plots(found) if found else (), sections)
 
 
 def gain_plots(found: Measurement) -> list[Plot]:
+    if not found.settings:
+        return []
+    gains, readings = gain_figures.gains(found), gain_figures.readings(found)
+    has_gains, has_readings = map(gain_figures.is_drawable, (gains, readings))
+    over, many = (
+        f"Gain over {found.settings[0].name}",
+        len(found.settings) > gain_figures.MOST_CURVES,
+    )
     plots = []
-    compared = [point.settings for point in found.points] or [found.settings]
-    if any(gain_figures.is_drawable(gain) for gains in compared for gain in gains[1:]):
-        draw = gain_figures.gain_curves if found.points else gain_figures.gains_figure
-        title = f"Gain over {compared[0][0].name}"
-        plots.append(Plot("gains", title, partial(draw, found), _RANGES))
-    if any(gain.reading is not None for point in found.points for gain in point.settings):
-        readings = partial(gain_figures.reading_curves, found)
-        plots.append(Plot("mean-readings", "Mean readings", readings, _RANGES))
+    if not found.points and has_gains:
+        title = f"{over}, the strongest first" if len(found.settings) > MOST_UNRANKED else over
+        plots.append(Plot("gains", title, partial(gain_figures.gains_figure, found), _BARS))
+    if many and (has_gains or has_readings):
+        draw = gain_figures.map_figure if found.points else gain_figures.codebook_figure
+        shown = (
+            (readings, gain_figures.reading_label(found)) if has_readings else (gains, "Gain (dB)")
+        )
+        caption = "Grey is where there is no figure." if found.points else _BARS
+        plots.append(Plot("codebook", "Every setting", partial(draw, found, *shown), caption))
+    if many or not found.points:
+        return plots
+    polar = partial(beam_figures.polar_figure, found)
+    if found.beam_patterns and has_readings:
+        title, plain = "Received power against angle", partial(beam_figures.plain_figure, found)
+        plots.append(Plot("beam-pattern-polar", f"{title}, polar", polar, _POLAR))
+        plots.append(Plot("beam-pattern", title, plain, _BARS))
+    elif found.over == "angle" and has_gains:
+        plots.append(Plot("gains-polar", f"{over}, polar", polar, _POLAR))
+    if has_gains:
+        plots.append(Plot("gains", over, partial(gain_figures.gain_curves, found), _BARS))
+    if has_readings and not found.beam_patterns:
+        draw_readings = partial(gain_figures.reading_curves, found)
+        plots.append(Plot("mean-readings", "Mean readings", draw_readings, _BARS))
     return plots
+
+
+def _settings(record: Record) -> list[Part]:
+    """Of a codebook, the first and the strongest."""
+    names, found = list(record.settings), record.measurement
+    shown = names
+    if len(names) > _MOST_DRAWN:
+        ranked = [gain.name for gain in strongest_first(found.settings)] if found else names
+        best = [point.best for point in found.points] if found else []
+        wanted = dict.fromkeys(name for name in (names[0], *best, *ranked) if name in names)
+        shown = list(wanted)[:_MOST_DRAWN]
+    parts: list[Part] = [
+        plot
+        for name in shown
+        for plot in setting_plots(record, record.settings[name], f"-{names.index(name) + 1}", name)
+    ]
+    if parts and len(shown) < len(names):
+        text = f"These are the first and the strongest of {len(names):,}. An export has them all."
+        parts.append(Words(text, "note"))
+    if parts and run_facts.states_change(record):
+        text = "The codes were held. Each legend has the first point's states, which change."
+        parts.append(Words(text, "note"))
+    return parts
 
 
 def _with_short_names(record: Record) -> Record:
     """Settings are named as they were typed, and a figure has no room for folders."""
-    short = {name: PurePath(name).name or name for name in record.settings}
+    short = dict(zip(record.settings, run_facts.short_names(list(record.settings)), strict=True))
     if len(set(short.values())) < len(short) or (found := record.measurement) is None:
         return record
 
@@ -65,6 +113,7 @@ def _with_short_names(record: Record) -> Record:
     points = tuple(replace(point, settings=renamed(point.settings)) for point in found.points)
     return replace(
         record,
+        reflection=record.patterns,
         stage=np.array([short.get(stage, stage) for stage in record.stage.tolist()], dtype=str),
         settings={short[name]: setting for name, setting in record.settings.items()},
         measurement=replace(found, settings=renamed(found.settings), points=points),

@@ -8,13 +8,16 @@ from controller.methods.base import Setting
 from controller.record.answer import last_probe, replayed
 from controller.record.reader import Record
 from controller.report import run_facts
-from controller.report.kinds.shared import pattern_plot, power_plots, weight_parts
+from controller.report.best_so_far import MOST_REPLAYED
+from controller.report.kinds.shared import power_plots, setting_plots, weight_parts
 from controller.report.parts import Account, Part, Words
 
-_MOST_REPLAYED = 20_000  # intervals; a replay takes as long as the method took
+_SEEN = {
+    "bits": "The method saw none of these powers, only the bits.",
+    "readings": "The method was told each of the receiver's readings.",
+}
 _ABOUT_PROBES = (
-    "The method saw none of these powers, only the bits. A probe is chosen for what its bit "
-    "will tell, so all of them can be weaker than the final setting."
+    "A probe is chosen for what it will tell, so all of them can be weaker than the final setting."
 )
 
 
@@ -23,10 +26,10 @@ def account(record: Record) -> Account:
     lead: list[Part] = [Words(origin, "warning")] if origin else []
     sections: dict[str, list[Part]] = {}
     if setting is not None:
-        lead.append(pattern_plot(record, setting))
+        lead += setting_plots(record, setting)
         sections["Antenna weights"] = weight_parts(record, setting)
     if plots := power_plots(record):
-        lead += [*plots, Words(_ABOUT_PROBES, "note")]
+        lead += [*plots, Words(f"{_SEEN[record.feedback]} {_ABOUT_PROBES}", "note")]
     stages, spent = run_facts.stages(record), run_facts.time_spent(record)
     sections["Stages and their bits"] = [
         Table(stages, "stages") if stages else Words("The method used no interval.")
@@ -45,7 +48,7 @@ def _setting(record: Record) -> tuple[Setting | None, str]:
         finished = record.status == "done"
         return record.result, "" if finished else "This is the best setting that it had found."
     obstacle = "the run is too long to replay here"
-    if len(record.rose) <= _MOST_REPLAYED:
+    if len(record.rose) <= MOST_REPLAYED:
         method, obstacle = replayed(record)
         if method is not None:
             return method.best(), "No result was saved. This is the best that the bits allow."

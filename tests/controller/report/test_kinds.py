@@ -111,8 +111,8 @@ def test_a_curve_is_in_order_and_a_bound_is_not_joined_to_it(records, tmp_path):
     curve, bounds = (line.get_xydata() for line in gain_axes.lines[:2])
     assert np.array_equal(curve, [[5.4, 12], [5.6, 8], [5.8, np.nan]], equal_nan=True)
     assert (bounds.tolist(), gain_axes.get_xlabel()) == ([[5.8, 3]], "Frequency (GHz)")
-    assert reading_axes.lines[2].get_ydata() == pytest.approx([-30, -30, np.nan], nan_ok=True)
-    assert reading_axes.lines[3].get_ydata() == pytest.approx([-40])  # lost in the noise
+    assert reading_axes.lines[3].get_ydata() == pytest.approx([-30, -30, np.nan], nan_ok=True)
+    assert reading_axes.lines[5].get_ydata() == pytest.approx([-40])  # lost in the noise
 
     arrays = loadmat(export_record(stepped(records), tmp_path / "out.mat")[0])
     assert np.array_equal(arrays["gain_db"], [[0, 8], [0, 12], [0, np.nan]], equal_nan=True)
@@ -168,7 +168,7 @@ def test_figures_are_saved_at_a_columns_width(records, tmp_path):
 def test_on_a_phone_the_answer_comes_first_and_nothing_is_off_the_screen(records, phone, tmp_path):
     phone.get(write_report([records["run"], stepped(records)], tmp_path / "both.html").as_uri())
     assert fits_the_phone(phone)
-    assert box_of(phone, "td[data-heading=Gain]")["right"] <= PHONE[0]
+    assert box_of(phone, "td[data-heading^=Gain]")["right"] <= PHONE[0]
     assert NASTY in text_of(phone, "body")
 
     phone.get(write_report(records["run"]).as_uri())

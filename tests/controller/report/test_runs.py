@@ -12,7 +12,7 @@ from matplotlib.image import imread
 from controller import Capabilities, load_record, run, write_report
 from controller.cli.report import report as report_command
 from controller.report import plotting, power_figures, run_facts
-from controller.report.differences import differences
+from controller.report.comparison import differences
 from controller.report.runs import records_page
 from controller.report.setting_figures import surface_figure
 from drivers.errors import InputError
@@ -87,7 +87,7 @@ def test_a_page_holds_the_whole_run_and_needs_nothing_else(runs, tmp_path):
 
 def test_several_runs_share_a_page(runs):
     page = Page(runs_page([load_record(runs / name) for name in ("dbf", "random", "board")]))
-    assert len(page.images) == 1 + 3 + 2 + 3
+    assert len(page.images) == 2 + 3 + 2 + 3
     for words in ("3 runs compared", "used no interval", "4 beams are on air", "16 × 16 elements"):
         assert words in page.text
 
@@ -111,7 +111,6 @@ def test_power_is_drawn_only_where_it_is_known_and_names_its_source(runs):
     nothing = np.full(len(board.rose), np.nan)
     bits_only = dataclasses.replace(board, simulated_w=nothing, reading=nothing)
     assert power_figures.traces(bits_only) == []
-    assert power_figures.watts_trace(bits_only) is None
 
 
 def test_a_long_run_is_drawn_with_its_range(runs):
@@ -162,8 +161,7 @@ def test_faults_are_counted_and_names_stay_text(runs, tmp_path, status):
     page = Page(runs_page([record]))
     assert "script" not in page.tags
     assert f"{status}: {NASTY}" in page.text
-    with plotting.house_style():
-        assert plotting.render(power_figures.comparison_figure([record, record]), "png")
+    assert "script" not in Page(runs_page([record, record])).tags
 
 
 def test_the_first_element_is_drawn_at_the_top_left():
