@@ -220,6 +220,8 @@ class Receiver(Device):
     """True if a level falls as the power rises, as a logarithmic detector's voltage may."""
     clipped: bool = False
     """Whether the last `reading` was at full scale, and so only a lower bound on the power."""
+    shares_radio: bool = False
+    """True if the transmitter is the same radio, and so leaks into it. Known after `listen_to`."""
     longest_wait_s: float = 0.0
     """How long `compare` may wait for an answer. RF stays on for that long, and is not paused."""
 
@@ -248,6 +250,10 @@ class Receiver(Device):
     def reset(self) -> None:
         """Set the reference back to 0, if the equipment can."""
 
+    def raw_lines(self) -> list[tuple[str, str]]:
+        """The latest lines that it printed, each in quotes and beside what was made of it."""
+        return []
+
 
 class Positioner(Device):
     """A turntable, or an arm that carries the receiver. Angles here are the motor's own.
@@ -255,6 +261,10 @@ class Positioner(Device):
     The bench switches RF off first, checks the limits, and waits for arrival and settling.
     """
 
+    motorised: ClassVar[bool] = True
+    """False if nothing is left to settle, or to stop, once `turn` has returned."""
+    ask: Callable[[str], object] = staticmethod(input)
+    """Has a person do something, given as "set the angle to 5 deg.", and waits for them."""
     wait: Callable[[float], None] = staticmethod(time.sleep)
     """Sleeps for some seconds, but raises at a stop. A `turn` that waits should call it often."""
 

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import logging
+
 from drivers.interfaces import Feedback, Receiver
 
 WATTS = {"W": 1.0, "mW": 1e-3, "uW": 1e-6, "µW": 1e-6, "nW": 1e-9, "dBm": 1e-3, "dBW": 1.0}
 """Each unit of power in watts, once `as_feedback` has made its readings linear."""
 _UNCALIBRATED = ("FS", "dBFS", "relative")  # proportional to power, on an unknown scale
 _HIGHEST_DB = 3000.0  # a float ends soon after
+log = logging.getLogger("bitbeam")
 
 
 def is_power(unit: str) -> bool:
@@ -18,6 +21,20 @@ def is_power(unit: str) -> bool:
 def feedback_of(receiver: Receiver) -> Feedback:
     """What a driver declares. One that does not is taken to have readings, in its unit."""
     return receiver.feedback or ("power" if is_power(receiver.reading_unit) else "level")
+
+
+def has_readings(receiver: Receiver) -> bool:
+    """Of an open one, with RF off. Only a comparison shows that of a driver that does not say."""
+    if receiver.feedback is not None:
+        return receiver.feedback != "bits"
+    try:
+        receiver.compare()
+        has_one = receiver.reading is not None
+        receiver.reset()
+    except Exception as error:  # a tag may need RF to answer; the first interval will tell
+        log.debug("The receiver did not answer with RF off: %s", error)
+        return True
+    return has_one
 
 
 def as_feedback(reading: float, unit: str, falls: bool = False) -> float:

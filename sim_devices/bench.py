@@ -13,9 +13,11 @@ from numpy.typing import ArrayLike
 
 from drivers.bench.bench import Bench
 from drivers.bench.config import BenchConfig, Changes, load_bench
+from drivers.bench.geometry import disagreements, geometry_of_room
 from drivers.bench.schema import FaultKind
 from drivers.errors import InputError
 from drivers.interfaces import ComplexArray, Device, Surface, Transmitter
+from drivers.notes import collecting_notes, note
 from drivers.safety.child import Child
 from drivers.sim.link import check_address
 from drivers.sim.surface import SimSurface
@@ -40,7 +42,12 @@ class SimulatedBench(Bench):
         self.twin = twin
         self._control = Control(self._addresses["control"], config.grouping)
         if not self._is_real("receiver"):
-            self.truth = self._control
+            self.truth = self._turning.arc = self._control
+        self._turning.config = self._wired
+        declared = getattr(config.devices["receiver"].driver_class, "feedback", None)
+        if config.wants_readings and declared == "bits":  # though a `sim` one takes its place
+            self._refuse_readings()
+        self._note_wrong_geometry()
         if not config.simulation.realtime and not any(map(self._is_real, config.devices)):
             self.settle_s = 0.0
 
@@ -95,6 +102,17 @@ class SimulatedBench(Bench):
         """
         self._control.inject(device, kind, count)
 
+    def _note_wrong_geometry(self) -> None:
+        config = self.config
+        room = geometry_of_room(config.simulation, config.frequency_hz)
+        with collecting_notes() as notes:
+            for key in disagreements(config.geometry, room) if config.geometry and room else ():
+                note(
+                    f"geometry.{key} differs from the simulated room, which is as [simulation] "
+                    "says; remove it there, unless the geometry is meant to be wrong"
+                )
+        self.notes += notes
+
     def _is_real(self, role: str) -> bool:
         return not self._all_simulated and self.config.devices[role].driver != "sim"
 
@@ -132,7 +150,9 @@ class _RemoteSimulation(Bench):
             if not self.config.simulation.realtime:
                 self.settle_s = 0.0
             self.truth = control = Control(check_address(address), self.config.grouping)
+            self._turning.arc = control
             self._held.callback(control.close)
+            self._held.callback(setattr, self._turning, "arc", None)
         return failures
 
 

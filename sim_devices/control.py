@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 from drivers.bench.grouping import Grouping
 from drivers.bench.schema import FaultKind
+from drivers.errors import InputError
 from drivers.interfaces import ComplexArray
 from drivers.json_arrays import from_pairs, pairs
 from drivers.sim.link import Message, ZeroMqLink
@@ -44,6 +47,13 @@ class Control:
 
     def move(self) -> None:
         self._link.request("move")
+
+    def check_angles(self, angles_deg: Iterable[float]) -> None:
+        if problem := self._link.request("check_angles", angles_deg=list(angles_deg))["problem"]:
+            raise InputError(problem)
+
+    def turn_to(self, angle_deg: float) -> None:
+        self._link.request("turn", angle_deg=angle_deg)
 
     def inject(self, device: str, kind: FaultKind, count: int) -> None:
         self._link.request("inject", device=device, kind=kind, count=count)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import typing
 from collections.abc import Callable
 
 import orjson
 
-from drivers.bench.schema import ROLES, FaultKind
-from drivers.errors import suggest
+from drivers.bench.schema import ALL_ROLES, FaultKind
+from drivers.errors import InputError, suggest
 from drivers.interfaces import ComplexArray, checked_beams, checked_reflection
 from drivers.json_arrays import encode, from_pairs, pairs
 from drivers.limits import MAX_MESSAGE_BYTES
@@ -70,6 +71,12 @@ def _flag(request: Message, field: str) -> bool:
     return value
 
 
+def _angle(value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise ValueError("an angle must be a number of degrees")
+    return value
+
+
 def _array(request: Message, field: str, dimensions: int, form: str) -> ComplexArray:
     try:
         return from_pairs(request[field], dimensions)
@@ -108,6 +115,8 @@ class Operations:
                 "evaluate": self._evaluate,
                 "power_log": self._power_log,
                 "move": lambda _: world.channel.move(),
+                "check_angles": self._check_angles,
+                "turn": self._turn,
                 "inject": self._inject,
             },
         }
@@ -142,7 +151,10 @@ class Operations:
         reading_w = world.measure()
         reply: Message = {"rose": bool(world.harvester.compare(reading_w, hold_peak)) != inverted}
         if tell_reading:
-            reply["reading_w"] = float(reading_w)
+            highest_w = world.config.simulation.highest_reading_w or math.inf
+            step_w = world.config.simulation.adc_step_w
+            is_clipped = reading_w >= highest_w - (highest_w % step_w if step_w else 0)
+            reply |= {"reading_w": float(reading_w), "clipped": bool(is_clipped)}
         return reply | self._output() if tell_output else reply
 
     def _channel(self, _: Message) -> Message:
@@ -158,6 +170,7 @@ class Operations:
             "elements": pairs(world.elements),
             "harvested_w": world.harvested_w(),
             "intervals": world.intervals,
+            "angle_deg": world.angle_deg,
             "faults": {role: dict(faults.injected) for role, faults in world.faults.items()},
         }
 
@@ -168,9 +181,21 @@ class Operations:
         log = self._world.power_log
         return {"harvested_w": [log.popleft() for _ in range(len(log))]}
 
+    def _check_angles(self, request: Message) -> Message:
+        try:
+            self._world.check_angles([_angle(value) for value in request["angles_deg"]])
+        except InputError as error:
+            return {"problem": str(error)}
+        return {"problem": None}
+
+    def _turn(self, request: Message) -> None:
+        angle_deg = _angle(request["angle_deg"])
+        if not self._world.has_motor:  # or a wrong command to its stand-in would go unnoticed
+            self._world.turn_to(angle_deg)
+
     def _inject(self, request: Message) -> None:
         device, kind, count = request["device"], request["kind"], request.get("count", 1)
-        for name, choices in ((device, ROLES), (kind, typing.get_args(FaultKind))):
+        for name, choices in ((device, ALL_ROLES), (kind, typing.get_args(FaultKind))):
             if name not in choices:
                 raise ValueError(f"cannot inject '{name}'; {suggest(str(name)[:40], choices)}")
         if type(count) is not int or not 1 <= count <= _MOST_QUEUED_FAULTS:

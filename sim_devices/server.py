@@ -48,6 +48,9 @@ class Simulator:
                 elif self._twin:
                     keys = self._stand_in(role, stack)
                     self.changes |= {f"{role}.{key}": value for key, value in keys.items()}
+            if self._twin and self._config.positioner.driver not in ("manual", "sim"):
+                keys = self._stand_in_for_positioner(stack)
+                self.changes |= {f"positioner.{key}": value for key, value in keys.items()}
             self.changes["simulation.control"] = self.addresses["control"]
             self._running = stack.pop_all()
         return self
@@ -74,8 +77,17 @@ class Simulator:
                 device.arguments["timeout_s"] if device and simulated else USUAL_TIMEOUT_S,
             )
 
+    def _stand_in_for_positioner(self, stack: ExitStack) -> dict[str, Any]:
+        config = self._config
+        if config.positioner.driver in STANDINS["positioner"]:
+            keys = self._stand_in("positioner", stack)
+        else:
+            keys = {key: None for key in config.tables["positioner"] if key != "limits"}
+            keys["driver"] = "sim"
+        return keys if config.simulation.realtime else keys | {"settle": 0}
+
     def _stand_in(self, role: str, stack: ExitStack) -> dict[str, Any]:
-        driver = self._config.devices[role].driver
+        driver = self._config.device(role).driver
         if driver not in STANDINS[role]:
             return self._replace_with_sim(role)
         self._config.build(role)  # the driver explains a wrong table better than its stand-in

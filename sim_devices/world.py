@@ -5,24 +5,26 @@ from __future__ import annotations
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from drivers.bench.config import BenchConfig
-from drivers.bench.schema import ROLES
+from drivers.bench.schema import ALL_ROLES
 from drivers.errors import InputError
 from drivers.interfaces import ComplexArray
+from sim_devices.arc import Arc
 from sim_devices.faults import Faults
 from sim_devices.physics.channel import Channel
 from sim_devices.physics.harvester import Harvester
 from sim_devices.physics.latency import Latency
+from sim_devices.physics.room import Room
 
 _POWER_LOG_LENGTH = 1 << 16
 
 
 def _as_it_really_is(config: BenchConfig) -> BenchConfig:
-    tables = {role: table for role in ROLES if (table := getattr(config.simulation, role))}
+    tables = {role: table for role in ALL_ROLES if (table := getattr(config.simulation, role))}
     differences = {f"{r}.{key}": value for r in tables for key, value in tables[r].items()}
     try:
         return config.changed(differences) if differences else config
@@ -39,9 +41,15 @@ class World:
         self.config = _as_it_really_is(config)
         """The bench as it really is, which may differ from what its drivers are told."""
         self.channel = Channel(self.config)
+        room = self.channel.propagation
+        self._arc = Arc(self.config, room) if isinstance(room, Room) else None
+        self.angle_deg: float | None = None
+        """Where a positioner last put the receiver."""
+        self.has_motor = False
+        """Whether a positioner's stand-in carries the receiver."""
         self.harvester = Harvester(keys)
         self._latency = Latency(keys.late_readings_s, config.settle_s, config.interval_s)
-        self.faults = {role: Faults(keys, role) for role in ROLES}
+        self.faults = {role: Faults(keys, role) for role in ALL_ROLES}
         self.intervals = 0
         self.power_log: deque[float] = deque(maxlen=_POWER_LOG_LENGTH)
         """The power harvested in the latest intervals."""
@@ -72,6 +80,19 @@ class World:
             return values
         codes = np.abs(values[:, None] - np.array([*told, 0])).argmin(axis=1)
         return np.asarray(np.append(np.resize(np.array(real), len(told)), 0)[codes])
+
+    def check_angles(self, angles_deg: Iterable[float]) -> None:
+        """Refuse an angle that would take the receiver out of the room."""
+        if self._arc is not None:
+            for angle_deg in angles_deg:
+                self._arc.bench_at(angle_deg)
+
+    def turn_to(self, angle_deg: float) -> None:
+        """Carry the receiver to this azimuth. A channel that is not a room stays as it is."""
+        with self._lock:
+            if self._arc is not None and angle_deg != self.angle_deg:
+                self.channel = Channel(self._arc.bench_at(angle_deg))
+            self.angle_deg = angle_deg
 
     def harvested_w(self) -> float:
         """The true DC power at this moment."""

@@ -8,7 +8,7 @@ from controller.methods import create_method
 from controller.methods.base import Setting
 from controller.numerics.ideal import ideal_setting
 from controller.procedures.named_setting import uniform_setting
-from drivers.bench.bench import Truth
+from drivers.bench.truth import Truth
 from drivers.interfaces import Capabilities
 
 MOST_SCORED_PATHS = 1 << 19  # elements x antennas; past this the ideal takes minutes and gigabytes

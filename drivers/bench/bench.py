@@ -4,19 +4,29 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
-from typing import Any, Protocol, Self, cast
+from typing import Self, cast
 
-from drivers.bench.config import BenchConfig, Changes, Tables, load_bench
+from drivers.bench.asking import Ask, ask_person
+from drivers.bench.config import BenchConfig, Changes, load_bench
+from drivers.bench.equipment import equipment_names, file_names, lock_names
 from drivers.bench.no_surface import NoSurface
 from drivers.bench.registry import BUILT_IN
 from drivers.bench.schema import ROLES
+from drivers.bench.truth import Truth
+from drivers.bench.turning import Turning
 from drivers.errors import InputError, RunStopped, blame, describe
-from drivers.interfaces import Capabilities, ComplexArray, Device, Receiver, Surface, Transmitter
+from drivers.interfaces import (
+    Capabilities,
+    Device,
+    Positioner,
+    Receiver,
+    Surface,
+    Transmitter,
+)
 from drivers.notes import collecting_notes
-from drivers.readings import feedback_of
+from drivers.readings import feedback_of, has_readings
 from drivers.safety.guard import Guard
 from drivers.safety.interlock import Interlock
 from drivers.safety.job import current_job
@@ -25,27 +35,9 @@ from drivers.safety.rf_state import RfState, once_ended, warn_rf_may_be_on
 from drivers.safety.signals import shield, signals_raise
 from drivers.safety.stop_requests import StopRequests
 
-# Stand for the equipment of a lab's driver that does not define `addresses`.
-_ADDRESS_KEYS = ("address", "host", "port", "resource", "uri")
 # A built-in driver gives up on a command within about this many of its timeouts.
 _TIMEOUTS_TO_GIVE_UP = 4
 log = logging.getLogger("bitbeam")
-
-
-class Truth(Protocol):
-    """What only a simulator knows. It is for reports and tests, never for a method."""
-
-    def channel(self) -> tuple[ComplexArray, ComplexArray]:
-        """The grouped channel, shape (groups, antennas), and the static path."""
-
-    def evaluate(self, beams: ComplexArray, reflection: ComplexArray) -> float:
-        """The power in watts that a setting would harvest."""
-
-    def power_log(self) -> list[float]:
-        """The power harvested in each interval since the last call."""
-
-    def answer_of(self, method: Any) -> Any:
-        """The setting that a method would find on the present channel, with a clean receiver."""
 
 
 class Bench:
@@ -85,6 +77,7 @@ class Bench:
         self._interlock: Interlock | None = None
         self._opened_by: int | None = None
         self._held = ExitStack()
+        self._turning = Turning(config, self.raise_if_stopped)
 
     @property
     def capabilities(self) -> Capabilities:
@@ -108,6 +101,11 @@ class Bench:
     def devices(self) -> dict[str, Device]:
         """The drivers that every interval needs, by role."""
         return {role: getattr(self, role) for role in self.config.devices}
+
+    @property
+    def positioner(self) -> Positioner:
+        """Its driver, which is made at first use, and opened by `check_angles` or `turn_to`."""
+        return self._turning.positioner
 
     @property
     def is_simulated(self) -> bool:
@@ -161,6 +159,52 @@ class Bench:
             if failure := self._switch_off():
                 raise failure
 
+    def pause_rf(self) -> None:
+        """Switch RF off between two steps of work. Unlike `stop`, it lets the work go on.
+
+        Raises:
+            InputError: The bench is not open.
+            DeviceError: Switching off could not be confirmed.
+        """
+        self.interlock.pauses += 1  # so that a loop sends its beams again
+        if failure := self._switch_off():
+            raise failure
+
+    def check_angles(self, angles_deg: Iterable[float]) -> None:
+        """Refuse a list of angles before the first move. An open bench opens its positioner.
+
+        Args:
+            angles_deg: The receiver's azimuths, positive to the right.
+
+        Raises:
+            InputError: One is outside the limits, or the table `[positioner]` is wrong.
+            DeviceError: The positioner cannot be opened.
+        """
+        self._turning.check(angles_deg)
+        if self.is_open:
+            self._turning.open(self.devices.values(), self._held)
+
+    def turn_to(self, angle_deg: float, ask: Ask | None = None) -> None:
+        """Switch RF off, turn the positioner, and return once it has arrived and settled.
+
+        Args:
+            angle_deg: The receiver's azimuth, positive to the right.
+            ask: Takes the terminal's place if a person is needed. It is given the words, and
+                must return only once that is done.
+
+        Raises:
+            InputError: The bench is not open, or the angle is refused.
+            RunStopped: There was a stop. The motor has been stopped too.
+            DeviceError: The positioner failed or stalled.
+        """
+        self.require_open()
+        self.check_angles([angle_deg])
+        with self.interlock.at_work():
+            self.pause_rf()
+            self._turning.turn_to(
+                float(angle_deg), lambda words: ask_person(words, self, ask), self.rf_state
+            )
+
     def stop(self, reason: str = "Bench.stop() was called") -> None:
         """Switch RF off now, and keep it off until the bench is opened again.
 
@@ -193,7 +237,8 @@ class Bench:
                 for other in failures[1:]:
                     failures[0].add_note(describe(other))
                 raise failures[0]
-            self._try_undeclared_readings()
+            if self.config.wants_readings and not has_readings(self.receiver):
+                self._refuse_readings()
         except BaseException as error:
             self.__exit__(type(error), error, None)
             raise
@@ -228,25 +273,10 @@ class Bench:
         return self.transmitter
 
     def _refuse_one_port_for_two(self) -> None:
-        pair = [self.config.devices.get(role) for role in ("surface", "receiver")]
-        ours = all(d and is_built_in(self.config, d.role) and "port" in d.arguments for d in pair)
-        if ours and set(self.surface.addresses) & set(self.receiver.addresses):
+        own_ports = self.surface.owns_port and self.receiver.owns_port
+        if own_ports and set(self.surface.addresses) & set(self.receiver.addresses):
             with self.config.reader.at("receiver", "port"):
                 raise InputError("is the surface's port too; give each board a port of its own")
-
-    def _try_undeclared_readings(self) -> None:
-        """Only a comparison shows whether such a driver sets `reading`. RF is still off."""
-        if not self.config.wants_readings or self.receiver.feedback is not None:
-            return
-        try:
-            self.receiver.compare()
-            is_bit_alone = self.receiver.reading is None
-            self.receiver.reset()
-        except Exception as error:  # a tag may need RF to answer; the first interval will tell
-            log.debug("The receiver did not answer with RF off: %s", error)
-            return
-        if is_bit_alone:
-            self._refuse_readings()
 
     def _refuse_readings(self) -> None:
         with self.config.reader.at("feedback"):
@@ -289,7 +319,7 @@ class Bench:
     def _fit_interlock(self, requests: StopRequests) -> None:
         timeout_s = self.config.devices["transmitter"].arguments.get("timeout_s")
         retry_s = _TIMEOUTS_TO_GIVE_UP * timeout_s if isinstance(timeout_s, int | float) else 0.0
-        reports_stops = self.transmitter.reports_stops or is_built_in(self.config, "transmitter")
+        reports_stops = self.transmitter.reports_stops
         self._interlock = Interlock(self.transmitter, requests, self._guard, retry_s, reports_stops)
         self._interlock.fit()
 
@@ -322,28 +352,6 @@ class Bench:
 def is_built_in(config: BenchConfig, role: str) -> bool:
     """Whether this role's driver is one of ours, and not a lab's own."""
     return config.devices[role].driver in BUILT_IN[role]
-
-
-def lock_names(device: Device, table: Tables) -> tuple[str, ...]:
-    """What stands for a device's equipment: its `addresses`, or else the keys that name one."""
-    typed = " ".join(str(table[key]) for key in _ADDRESS_KEYS if key in table)
-    return tuple(device.addresses) or ((typed,) if typed else ())
-
-
-def equipment_names(transmitter: Transmitter, config: BenchConfig) -> list[str]:
-    """The names by which a stop request reaches whoever uses this transmitter."""
-    table = config.tables["transmitter"]
-    if (names := lock_names(transmitter, table)) or not transmitter.switchable:
-        return list(names)
-    # A lab's driver with no address: the same table means the same equipment.
-    own_keys = sorted(item for item in table.items() if item[0] not in ("power", "antennas"))
-    return [f"transmitter {own_keys}"]
-
-
-def file_names(source: str, folder: Path) -> list[str]:
-    """The name by which one reaches whoever runs this bench file, whatever is in it by now."""
-    file = folder / Path(source).name
-    return [f"bench file {file.resolve()}"] if os.path.isfile(file) else []  # noqa: PTH113
 
 
 def _close(role: str, device: Device) -> Exception | None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -18,10 +17,11 @@ from drivers.bench.geometry import (
     with_room_implied,
 )
 from drivers.bench.grouping import Grouping
+from drivers.bench.key_checks import check_format, homes_of_keys, keys_in, surface_size
 from drivers.bench.registry import find_driver
 from drivers.bench.shipped import shipped_setups
 from drivers.bench.states import parse_states
-from drivers.bench.tables import TableReader, key_of
+from drivers.bench.tables import TableReader
 from drivers.errors import InputError, blame, suggest
 from drivers.files.text_files import read_toml
 from drivers.interfaces import Device, Surface, Transmitter
@@ -37,8 +37,6 @@ __all__ = [
     "read_tables",
     "with_changes",
 ]
-
-_PAPER_SIZE = (8, 8)
 
 
 @dataclass(frozen=True)
@@ -58,15 +56,15 @@ class BenchConfig:
         self.tables = tables
         self.source = source
         self.folder = folder
-        self.reader = TableReader(source, folder, _homes())
+        self.reader = TableReader(source, folder, homes_of_keys())
         with collecting_notes() as self.notes:
             self._read(tables)
 
     def _read(self, tables: Tables) -> None:
         read = self.reader
         with read.at("format"):
-            _check_format(tables.get("format", schema.FORMAT))
-        sections = (*schema.ROLES, "geometry", "method", "simulation")
+            check_format(tables.get("format", schema.FORMAT))
+        sections = (*schema.ALL_ROLES, "geometry", "method", "simulation")
         top = schema.BenchKeys(**read.arguments(schema.BenchKeys, tables, other_keys=sections))
         self.description = top.description
         self.frequency_hz = top.frequency_hz
@@ -86,10 +84,14 @@ class BenchConfig:
         if self.has_surface:
             self._read_surface(classes["surface"])
         self.devices = {role: self._device(role, classes[role]) for role in roles}
+        """The positioner is not among them, since only some work needs it."""
+        self._read_positioner()
 
         method = self._table("method", {})
         self.method = self._common_keys(schema.MethodKeys, "method", method)
-        self.method_options = {k: v for k, v in method.items() if k not in _keys(schema.MethodKeys)}
+        self.method_options = {
+            k: v for k, v in method.items() if k not in keys_in(schema.MethodKeys)
+        }
         self._read_geometry_and_simulation()
 
     @property
@@ -100,9 +102,17 @@ class BenchConfig:
         """This bench with some keys replaced, checked afresh."""
         return BenchConfig(with_changes(self.tables, changes), self.source, self.folder)
 
+    def device(self, role: str) -> DeviceConfig:
+        """One of `devices`, or the positioner. A lab's own class for that is only now imported."""
+        if role != "positioner":
+            return self.devices[role]
+        facts = {name: getattr(self, name) for name in _FACTS}
+        facts["motor_limits_deg"] = self.positioner.motor_limits_deg
+        return self._device(role, self._driver_class(role), facts)
+
     def build(self, role: str) -> Device:
         """Make one device's driver, without opening it."""
-        device = self.devices[role]
+        device = self.device(role)
         try:
             with self.reader.at(role):
                 return device.driver_class(**device.arguments)
@@ -141,8 +151,11 @@ class BenchConfig:
                 raise InputError(f"missing or not a table; start it with a line [{name}]")
         return table
 
+    def _driver_name(self, role: str) -> Any:
+        return self.positioner.driver if role == "positioner" else self._table(role).get("driver")
+
     def _driver_class(self, role: str) -> Any:
-        name = self._table(role).get("driver")
+        name = self._driver_name(role)
         if ":" in str(name):
             make_importable(self.folder)
         with self.reader.at(role, "driver"):
@@ -150,7 +163,7 @@ class BenchConfig:
 
     def _common_keys(self, keys: type[Any], name: str, table: Tables) -> Any:
         # A misspelt key is left for the driver's signature, so hint at it before "missing".
-        known = _keys(keys)
+        known = keys_in(keys)
         for key in table:
             if key not in known and key.lower() in known:
                 with self.reader.at(name, key):
@@ -175,7 +188,7 @@ class BenchConfig:
         with self.reader.at("surface"):
             fixed = driver.fixed_size(table)
         with self.reader.at("surface", "rows"):
-            rows, columns = _surface_size(keys, fixed, table["driver"] == "sim")
+            rows, columns = surface_size(keys, fixed, table["driver"] == "sim")
         with self.reader.at("surface", "groups"):
             self.grouping = Grouping.create(rows, columns, keys.groups)
         if keys.states is None:
@@ -185,6 +198,13 @@ class BenchConfig:
             with self.reader.at("surface", "states"):
                 self.states = parse_states(keys.states, self.frequency_hz, keys.states_parameter)
         self.off_state = keys.off_state
+
+    def _read_positioner(self) -> None:
+        table = self._table("positioner", {})
+        self.positioner: schema.PositionerKeys
+        self.positioner = self._common_keys(schema.PositionerKeys, "positioner", table)
+        if ":" not in self.positioner.driver:
+            self.device("positioner")  # for its checks
 
     def _read_geometry_and_simulation(self) -> None:
         read, table, typed = self.reader, self._table("simulation", {}), None
@@ -200,72 +220,27 @@ class BenchConfig:
         self.simulation = room_of_geometry(keys, typed) if typed else keys
 
     def _device(self, role: str, driver: type[Device], facts: Tables | None = None) -> DeviceConfig:
-        common = {"transmitter": schema.TransmitterKeys, "surface": schema.SurfaceKeys}.get(role)
-        table = self.tables[role]
+        common = _COMMON_KEYS.get(role)
         arguments = self.reader.arguments(
             driver,
-            table,
+            self.tables.get(role, {}),
             role,
             given=facts or {name: getattr(self, name) for name in _FACTS},
-            other_keys=("driver", *(_keys(common) if common else ())),
+            other_keys=("driver", *(keys_in(common) if common else ())),
         )
-        return DeviceConfig(role, table["driver"], driver, arguments)
+        return DeviceConfig(role, self._driver_name(role), driver, arguments)
 
 
+_COMMON_KEYS = {
+    "transmitter": schema.TransmitterKeys,
+    "surface": schema.SurfaceKeys,
+    "positioner": schema.PositionerKeys,
+}
 # A driver's constructor is handed whichever of these it names.
 _FACTS = (
     *("frequency_hz", "interval_s", "wants_readings"),
     *("antennas", "power_w", "grouping", "states", "off_state"),
 )
-
-
-def _keys(keys: type[Any]) -> list[str]:
-    return [key_of(field.name)[0] for field in dataclasses.fields(keys)]
-
-
-def _homes() -> dict[str, str]:
-    tables = {
-        "simulation": schema.SimulationKeys,
-        "method": schema.MethodKeys,
-        "surface": schema.SurfaceKeys,
-        "transmitter": schema.TransmitterKeys,
-    }
-    homes = {
-        key: f"it belongs under [{name}], as {name}.{key}"
-        for name, keys in tables.items()
-        for key in _keys(keys)
-        if key not in (*schema.ROLES, "seed", "pitch")  # these have two homes
-    }
-    top = "it belongs at the top, above the first [table]"
-    homes["pitch"] = "it belongs under [geometry], or under [simulation] for a room alone"
-    return homes | dict.fromkeys(_keys(schema.BenchKeys), top)
-
-
-def _check_format(version: object) -> None:
-    if type(version) is not int or version < 1:
-        raise InputError(f"{version!r} is not a format number; write format = {schema.FORMAT}")
-    if version > schema.FORMAT:
-        raise InputError(
-            f"format {version} is newer than this bitbeam reads ({schema.FORMAT}); upgrade bitbeam"
-        )
-
-
-def _surface_size(
-    keys: schema.SurfaceKeys, fixed: tuple[int, int] | None, simulated: bool
-) -> tuple[int, int]:
-    if fixed is not None:
-        rows, columns = fixed
-        if (keys.rows or rows, keys.columns or columns) != fixed:
-            raise InputError(f"this surface is {rows} x {columns}; remove rows and columns")
-        return fixed
-    if keys.rows and keys.columns:
-        return keys.rows, keys.columns
-    if not keys.rows and not keys.columns:
-        if simulated:
-            return _PAPER_SIZE
-        if isinstance(keys.groups, int) and keys.groups > 0:
-            return 1, keys.groups
-    raise InputError("give both rows and columns, such as rows = 8 and columns = 8")
 
 
 def read_tables(bench: str | os.PathLike[str]) -> tuple[Tables, str, Path]:

@@ -43,14 +43,14 @@ def read_geometry(keys: GeometryKeys | None, room: Geometry | None) -> Geometry 
     """The table's values. Those that it leaves out come from `room`, if there is one."""
     if keys is None:
         return room
-    pitch_m = _pair(keys.pitch_m) if keys.pitch_m else room and room.pitch_m
-    if pitch_m is None:
+    if keys.pitch_m is None and room is None:
         raise InputError('needs the elements\' spacing; add a line pitch = ["20 mm", "13 mm"]')
-    return Geometry(
-        pitch_m,
-        _point(keys.transmitter_m) or (room and room.transmitter_m),
-        _point(keys.receiver_m) or (room and room.receiver_m),
-    )
+    typed = {
+        "pitch_m": keys.pitch_m and _pair(keys.pitch_m),
+        **{f"{end}_m": _point(getattr(keys, f"{end}_m")) for end in _ENDS},
+    }
+    values: dict[str, Any] = vars(room) if room else {}
+    return Geometry(**values | {name: value for name, value in typed.items() if value})
 
 
 def geometry_of_room(keys: SimulationKeys, frequency_hz: float) -> Geometry | None:
@@ -76,7 +76,12 @@ def room_of_geometry(keys: SimulationKeys, geometry: GeometryKeys) -> Simulation
     low, high = np.array(keys.room_from_m), np.array(keys.room_to_m)
     usual = (SimulationKeys.room_from_m, SimulationKeys.room_to_m)
     if (keys.room_from_m, keys.room_to_m) == usual:  # a lab may be larger than the usual room
-        for place in map(np.array, placed.values()):
+        places = np.reshape(list(placed.values()), (-1, 3))
+        if ((places < low) | (places > high)).any():  # then with space for a positioner's arc
+            centre = _centre_m(keys)
+            reach_m = np.linalg.norm((places - centre)[:, :2], axis=1).max()
+            places = np.vstack([places, centre + reach_m * np.array([[-1, 0, 0], [1, 1, 0]])])
+        for place in places:
             low = np.where(place < low, place - _WALL_CLEARANCE_M, low)
             high = np.where(place > high, place + _WALL_CLEARANCE_M, high)
         changes |= {"room_from_m": _point(low), "room_to_m": _point(high)}

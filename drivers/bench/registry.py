@@ -5,7 +5,7 @@ from __future__ import annotations
 from importlib.metadata import entry_points
 
 from drivers.errors import InputError, suggest
-from drivers.interfaces import Device, Receiver, Surface, Transmitter
+from drivers.interfaces import Device, Positioner, Receiver, Surface, Transmitter
 from drivers.loading.classes import gather_families, load_class, suggest_class
 
 ENTRY_POINT_GROUP = "bitbeam.drivers"
@@ -15,6 +15,7 @@ _BASES: dict[str, type[Device]] = {
     "transmitter": Transmitter,
     "surface": Surface,
     "receiver": Receiver,
+    "positioner": Positioner,
 }
 
 

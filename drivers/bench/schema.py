@@ -13,6 +13,8 @@ from drivers.limits import MAX_ANTENNAS, MAX_ELEMENTS
 
 FORMAT = 1
 ROLES = ("transmitter", "surface", "receiver")
+"""What every interval needs. A bench may lack the surface."""
+ALL_ROLES = (*ROLES, "positioner")
 PLACEHOLDER = "FILL-IN"
 
 Positive = Annotated[float, Field(gt=0)]
@@ -28,6 +30,7 @@ Coordinate = Annotated[float, Field(ge=-1e6, le=1e6)]
 Corner = tuple[Coordinate, Coordinate, Coordinate]
 Position = Annotated[tuple[Coordinate, ...], Field(min_length=2, max_length=3)]
 Pitch = Annotated[float, Field(ge=1e-6, le=10)]
+Angle = Annotated[float, Field(ge=-3600, le=3600)]
 Frequency = Annotated[float, Field(ge=1e3, le=1e13)]
 
 FaultKind = Literal[
@@ -88,6 +91,34 @@ class GeometryKeys:
     pitch_m: Pitch | tuple[Pitch, Pitch] | None = None
     transmitter_m: Position | None = None
     receiver_m: Position | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class PositionerKeys:
+    """An angle is the receiver's azimuth, positive to the right. A motor has a scale of its own."""
+
+    driver: str = "manual"
+    limits_deg: tuple[Angle, Angle] = (-360.0, 360.0)
+    zero_deg: Angle = 0.0
+    reverse: bool = False
+    settle_s: Annotated[float, Field(ge=0, le=600)] | None = None
+    tolerance_deg: Annotated[float, Field(gt=0, le=45)] = 0.5
+    stall_s: Timeout = 5.0
+
+    def __post_init__(self) -> None:
+        if self.limits_deg[0] >= self.limits_deg[1]:
+            raise ValueError('limits: write the lower one first, as in ["-90 deg", "90 deg"]')
+
+    @property
+    def motor_limits_deg(self) -> tuple[float, float]:
+        low, high = sorted(map(self.to_motor, self.limits_deg))
+        return low, high
+
+    def to_motor(self, angle_deg: float) -> float:
+        return self.zero_deg + (-angle_deg if self.reverse else angle_deg)
+
+    def from_motor(self, motor_deg: float) -> float:
+        return (motor_deg - self.zero_deg) * (-1 if self.reverse else 1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -163,6 +194,7 @@ class SimulationKeys:
     transmitter: dict[str, Any] = field(default_factory=dict)
     surface: dict[str, Any] = field(default_factory=dict)
     receiver: dict[str, Any] = field(default_factory=dict)
+    positioner: dict[str, Any] = field(default_factory=dict)
 
     @property
     def is_from_files(self) -> bool:

@@ -8,9 +8,11 @@ import os
 import time
 from pathlib import Path
 
-from drivers.bench.bench import equipment_names, file_names, lock_names
 from drivers.bench.config import BenchConfig, Changes, Tables, read_tables, with_changes
+from drivers.bench.equipment import equipment_names, file_names, lock_names
 from drivers.bench.salvage import salvage_transmitter
+from drivers.bench.schema import is_placeholder
+from drivers.bench.turning import Turning, warn_motor_may_be_moving
 from drivers.errors import DeviceError, InputError, blame
 from drivers.files.text_files import read_text
 from drivers.interfaces import Transmitter
@@ -36,7 +38,7 @@ log = logging.getLogger("bitbeam")
 def switch_off(bench: str | os.PathLike[str], changes: Changes | None = None) -> RfState:
     """Switch a bench's transmitter off now, and stop whatever is using it on this computer.
 
-    Only the file's `[transmitter]` table has to be right.
+    Only the file's `[transmitter]` table has to be right. Its positioner is stopped too.
 
     Args:
         bench: A bench file, a run's folder, or the name of a shipped setup.
@@ -53,7 +55,13 @@ def switch_off(bench: str | os.PathLike[str], changes: Changes | None = None) ->
     if os.path.isfile(path / "bench.toml"):  # noqa: PTH113 - Path.is_file raises if overlong
         bench = path = path / "bench.toml"
     _post(file_names(os.fspath(path), path.absolute().parent))
-    config = _transmitter_config(bench, path, changes or {})
+    try:
+        return _switch_rf_off(_transmitter_config(bench, path, changes or {}))
+    finally:
+        _stop_positioner(bench, changes or {})
+
+
+def _switch_rf_off(config: BenchConfig) -> RfState:
     device = config.devices["transmitter"]
     if device.driver == "sim" and not device.arguments["address"]:
         return RfState.OFF  # it exists only inside a run
@@ -79,6 +87,21 @@ def switch_off(bench: str | os.PathLike[str], changes: Changes | None = None) ->
             "switch on again."
         )
     return state_after_off(transmitter)
+
+
+def _stop_positioner(bench: str | os.PathLike[str], changes: Changes) -> None:
+    try:
+        tables, source, folder = read_tables(bench)
+        table = with_changes(tables, changes).get("positioner")
+    except InputError:
+        return  # a controller that uses the file stops its own motor
+    if not isinstance(table, dict) or any(map(is_placeholder, table.values())):
+        return
+    others = {"transmitter": {"driver": "manual"}, "receiver": {"driver": "sim"}}
+    try:
+        Turning(BenchConfig(others | {"positioner": table}, source, folder)).stop_from_outside()
+    except Exception as error:  # never in the way of the news about RF
+        warn_motor_may_be_moving(error)
 
 
 def _transmitter_config(bench: str | os.PathLike[str], path: Path, changes: Changes) -> BenchConfig:

@@ -1,4 +1,4 @@
-"""Boards on a serial line or a TCP port."""
+"""Boards and turntables on a serial line or a TCP port."""
 
 DRIVERS = {
     "surface": {
@@ -8,5 +8,9 @@ DRIVERS = {
     "receiver": {
         "line-meter": "drivers.serial.line_meter:LineMeter",
         "serial-comparator": "drivers.serial.comparator:SerialComparator",
+    },
+    "positioner": {
+        "line": "drivers.serial.line_positioner:LinePositioner",
+        "rotctld": "drivers.serial.rotctld:Rotctld",
     },
 }

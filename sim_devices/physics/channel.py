@@ -8,7 +8,7 @@ from drivers.bench.config import BenchConfig
 from drivers.errors import InputError
 from drivers.interfaces import ComplexArray
 from sim_devices.physics.fading import Fading
-from sim_devices.physics.room import Room
+from sim_devices.physics.room import ArrayRoom, Room
 
 
 class Channel:
@@ -27,7 +27,8 @@ class Channel:
                 raise InputError("goes with channel_file; for a drawn channel use direct_loss")
         # A stream each, so that switching one effect on leaves the other draws as they were.
         fading, motion, flaws = np.random.default_rng([keys.seed, 1]).spawn(3)
-        self.propagation = Room(config, motion) if keys.is_room else Fading(config, fading, motion)
+        room = Room if config.has_surface else ArrayRoom
+        self.propagation = room(config, motion) if keys.is_room else Fading(config, fading, motion)
         gain_db, phase_deg = flaws.uniform(-1, 1, (2, config.antennas))
         self._chains = 10 ** (keys.chain_gain_spread_db * gain_db / 20) * np.exp(
             1j * np.radians(keys.chain_phase_spread_deg * phase_deg)

@@ -12,14 +12,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from drivers.bench.config import BenchConfig
+from drivers.bench.geometry import SPEED_OF_LIGHT_M_S
 from drivers.errors import InputError
 from drivers.interfaces import ComplexArray, FloatArray
 
-SPEED_OF_LIGHT_M_S = 299_792_458.0
 # An element's amplitude gain over two hops of 1 m, for each square metre that it covers.
 _GAIN_PER_AREA = 1e-5 / 0.027**2
 _SIDE_LOBES = 0.1
 _HORN, _PATCH = 8, 1  # the power of the cosine in an antenna's pattern
+_PATCH_GAIN = 4.0  # 6 dBi
 _ELEMENT_PHASE_ERROR_RAD = 0.17
 _TRANSMITTER_REACH_M, _RECEIVER_REACH_M = (1.5, 3.0), (1.5, 3.5)
 _WIDEST_BEARING_RAD, _HIGHEST_M = 0.8, 0.4
@@ -38,20 +39,24 @@ class Room:
     cascaded: ComplexArray
     direct: ComplexArray
     receiver_m: FloatArray
+    _centre_key = "surface_position"
 
     def __init__(self, config: BenchConfig, motion: np.random.Generator) -> None:
         self._keys = keys = config.simulation
         self._motion = motion
         self._low, self._high = np.array(keys.room_from_m), np.array(keys.room_to_m)
-        self._centre = self._placed(config, "surface_position", np.zeros(3))
+        self.centre_m = self._placed(config, self._centre_key, np.zeros(3))
         self._wavelength_m = SPEED_OF_LIGHT_M_S / config.frequency_hz
         half_wave_m = SPEED_OF_LIGHT_M_S / (keys.design_frequency_hz or config.frequency_hz) / 2
         pitch_m = np.broadcast_to(keys.pitch_m or half_wave_m, 2)
-        self._elements = self._centre + _grid(
-            config.grouping.rows, config.grouping.columns, pitch_m
-        )
-
         self._furniture_m, self._furniture_gains = self._furnish()
+        self._heading = self._level_direction()
+        self.place_receiver(self._set_up(config, pitch_m, half_wave_m))
+
+    def _set_up(self, config: BenchConfig, pitch_m: FloatArray, half_wave_m: float) -> FloatArray:
+        """Place all that stays still. Returns where the receiver starts."""
+        keys, grouping = self._keys, config.grouping
+        self._elements = self.centre_m + _grid(grouping.rows, grouping.columns, pitch_m)
         rng, antennas = np.random.default_rng(keys.seed), config.antennas
         sender = self._placed(config, "transmitter_position", self._draw(rng, _TRANSMITTER_REACH_M))
         receiver = self._placed(config, "receiver_position", self._draw(rng, _RECEIVER_REACH_M))
@@ -70,8 +75,7 @@ class Room:
             gain_db = -math.inf
         coherent = np.linalg.norm(self._incoming * self._outgoing(receiver), axis=1)
         self._bypass *= coherent.sum() * 10 ** (gain_db / 20) / np.linalg.norm(self._bypass)
-        self._heading = self._level_direction()
-        self.place_receiver(receiver)
+        return receiver
 
     def place_receiver(self, position_m: ArrayLike) -> None:
         """The static path keeps its size, and turns with the distance from each antenna."""
@@ -120,7 +124,7 @@ class Room:
         bearing = rng.uniform(-widest_rad, widest_rad)
         reach, height = rng.uniform(*reach_m), rng.uniform(-_HIGHEST_M, _HIGHEST_M)
         offset = np.array([reach * np.sin(bearing), reach * np.cos(bearing), height])
-        return self._indoors(self._centre + offset)
+        return self._indoors(self.centre_m + offset)
 
     def _indoors(self, position_m: FloatArray) -> FloatArray:
         margin_m = 0.01 * (self._high - self._low)
@@ -136,8 +140,10 @@ class Room:
                     f"{self._low.tolist()} to {self._high.tolist()}; "
                     "move it, or change room_from and room_to"
                 )
-            if key != "surface_position" and position[1] <= self._centre[1]:
-                raise InputError(f"is not in front of the surface; y must pass {self._centre[1]:g}")
+            if config.has_surface and key != self._centre_key and position[1] <= self.centre_m[1]:
+                raise InputError(
+                    f"is not in front of the surface; y must pass {self.centre_m[1]:g}"
+                )
         return position
 
     def _outgoing(self, receiver_m: FloatArray) -> ComplexArray:
@@ -147,7 +153,7 @@ class Room:
     def _hop(self, source_m: FloatArray, sharpness: int, sight: float = 1.0) -> ComplexArray:
         """From an antenna that faces the surface to each element. `sight` scales the direct ray."""
         images = np.tile(source_m, (6, 1))
-        aims = np.tile((self._centre - source_m) / math.dist(self._centre, source_m), (6, 1))
+        aims = np.tile((self.centre_m - source_m) / math.dist(self.centre_m, source_m), (6, 1))
         # The wall behind the surface sends nothing onto its front.
         rows, axes = np.arange(1, 6), np.array([0, 0, 1, 2, 2])
         walls = np.where([0, 1, 1, 0, 1], self._high[axes], self._low[axes])
@@ -163,7 +169,7 @@ class Room:
 
     def _off_furniture(self, source_m: FloatArray, aim: FloatArray, sharpness: int) -> ComplexArray:
         """Each piece has a face that mirrors the antenna onto the surface: an image behind it."""
-        there, back = self._furniture_m - source_m, self._furniture_m - self._centre
+        there, back = self._furniture_m - source_m, self._furniture_m - self.centre_m
         there_m = np.maximum(np.linalg.norm(there, axis=1, keepdims=True), self._wavelength_m)
         images = self._furniture_m + there_m * back / np.linalg.norm(back, axis=1, keepdims=True)
         pattern = np.maximum(there / there_m @ aim, 0)[:, None] ** sharpness
@@ -177,6 +183,33 @@ class Room:
     def _waves(self, pattern: FloatArray, rays: FloatArray, reach: FloatArray) -> ComplexArray:
         amplitude = (pattern + _SIDE_LOBES) * np.sqrt(np.abs(rays[..., 1]) / reach) / reach
         return np.asarray(amplitude * np.exp(-2j * np.pi * reach / self._wavelength_m))
+
+
+class ArrayRoom(Room):
+    """A room with no surface. The antennas take the elements' place: a row of patches along x.
+
+    Their chains are in phase, so that a beam can be steered by geometry.
+    """
+
+    _centre_key = "transmitter_position"
+
+    def _set_up(self, config: BenchConfig, pitch_m: FloatArray, half_wave_m: float) -> FloatArray:
+        self._elements = self.centre_m + _grid(1, config.antennas, pitch_m)
+        self.cascaded = np.empty((0, config.antennas), dtype=np.complex128)
+        loss = 10 ** (-(self._keys.direct_loss_db or 0.0) / 20)
+        self._gain = loss * _PATCH_GAIN * self._wavelength_m / (4 * np.pi)  # Friis, at 1 m
+        drawn = self._draw(np.random.default_rng(self._keys.seed), _RECEIVER_REACH_M)
+        receiver = self._placed(config, "receiver_position", drawn)
+        with config.reader.at("simulation", "receiver_position"):
+            if np.linalg.norm(self._elements - receiver, axis=1).min() < half_wave_m:
+                raise InputError("is within half a wavelength of an antenna; move it away")
+            if math.dist(receiver, self.centre_m) == 0:
+                raise InputError("is the array's own position; move it away")
+        return receiver
+
+    def place_receiver(self, position_m: ArrayLike) -> None:
+        self.receiver_m = np.asarray(position_m, dtype=float)
+        self.direct = self._gain * self._outgoing(self.receiver_m)[:, 0]
 
 
 def _grid(rows: int, columns: int, pitch_m: FloatArray) -> FloatArray:

@@ -20,7 +20,7 @@ class Standin(ABC):
     def __init__(self, world: World) -> None:
         self.world = world
         self.faults = world.faults[self.role]
-        self.arguments = world.config.devices[self.role].arguments
+        self.arguments = world.config.device(self.role).arguments
         """The driver's arguments for the equipment as it really is."""
 
     @abstractmethod

@@ -48,7 +48,7 @@ def run_own(monkeypatch):
         ({"search": yielding(Probe(BEAMS[:, 0], PATTERN))}, "does not fit.*shape"),
         ({"search": yielding(Probe(BEAMS, PATTERN / 2))}, "does not fit.*not a state"),
         ({"best": lambda _: None}, r"Own.best\(\) gave a NoneType"),
-        ({"best": lambda _: Setting(2 * BEAMS, PATTERN)}, r"Own.best\(\).*past the budget"),
+        ({"best": lambda _: Setting(2 * BEAMS, PATTERN)}, r"Own.best\(\).*past the power limit"),
         ({"__init__": lambda self, capabilities: None}, "'seed'.*must take"),
         ({"__init__": lambda self, capabilities, seed, budget, steps: None}, "missing.*'steps'"),
         ({"__init__": lambda self, capabilities, seed, budget: None}, r"must call super\(\)"),

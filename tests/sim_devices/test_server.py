@@ -61,7 +61,10 @@ def test_a_repeated_request_measures_once(ask):
         ([b"{}", b"{}"], "one frame"),
         ([b'{"v": 2, "op": "off"}'], "version"),
         ([b'{"v": 1, "op": "transmit"}'], "beams"),
-        ([b'{"v": 1, "op": "transmit", "beams": [[[2,0]],[[0,0]],[[0,0]],[[0,0]]]}'], "budget"),
+        (
+            [b'{"v": 1, "op": "transmit", "beams": [[[2,0]],[[0,0]],[[0,0]],[[0,0]]]}'],
+            "power limit",
+        ),
         ([b'{"v": 1, "op": "transmit", "beams": [[1,0],[0,0],[0,0],[0,0]]}'], "each antenna"),
     ],
     ids=range(10),

@@ -12,7 +12,8 @@ from tests.support.radios import need_libiio
 LAB_SETUPS = [
     name
     for name in shipped_setups()
-    if any(read_tables(name)[0][role]["driver"] != "sim" for role in ROLES)
+    if name not in ("beam-pattern", "usrp-array")  # these have the devices of other setups
+    and any(read_tables(name)[0][role]["driver"] != "sim" for role in ROLES)
 ]
 IN_A_ROOM = {"simulation.channel": "room"}
 

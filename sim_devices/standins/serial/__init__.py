@@ -9,4 +9,8 @@ STANDINS = {
         "line-meter": "sim_devices.standins.serial.line_meter:LineMeterStandin",
         "serial-comparator": "sim_devices.standins.serial.comparator:ComparatorStandin",
     },
+    "positioner": {
+        "line": "sim_devices.standins.serial.positioners:LinePositionerStandin",
+        "rotctld": "sim_devices.standins.serial.positioners:RotctldStandin",
+    },
 }

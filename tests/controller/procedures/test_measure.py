@@ -90,7 +90,7 @@ def test_a_measurement_that_is_stopped_leaves_rf_off_and_a_record(tmp_path, stat
         ([], "no setting"),
         (["unifrom"], "no such file or folder"),
         ([np.ones(64)], "is a ndarray"),
-        ([Setting(np.ones((1, 1)), np.ones(64))], "past the budget"),
+        ([Setting(np.ones((1, 1)), np.ones(64))], "past the power limit"),
     ],
 )
 def test_a_wrong_setting_is_named_and_rf_is_off(settings, message):
