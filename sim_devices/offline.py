@@ -103,13 +103,13 @@ class OfflineBench(Bench):
 
     def harvested_w(self, setting: AnySetting) -> float:
         """The true DC power that a setting would deliver now."""
-        self._check(setting)
+        self.check(setting)
         beams = np.asarray(setting.beams, complex)
         return self.world.evaluate(beams, self.surface.elements(setting.reflection))
 
     def interval(self, probe: AnyProbe) -> tuple[bool, float | None]:
         """Put a probe on air. Returns its bit, and its reading unless the feedback is bits."""
-        fits = self._check(probe)
+        fits = self.check(probe)
         if probe.hold_peak and not fits.peak_hold:
             raise InputError("the method asks for hold_peak, which this receiver does not have")
         self.transmitter.transmit(probe.beams)
@@ -134,7 +134,8 @@ class OfflineBench(Bench):
             pass
         return method.best()
 
-    def _check(self, setting: AnySetting) -> Capabilities:
+    def check(self, setting: AnySetting) -> Capabilities:
+        """Refuse a setting that the bench cannot put on air. Returns its capabilities."""
         self._fits = fits = self._fits or self.capabilities  # too slow to make in each interval
         fits.check(setting.beams, setting.reflection)
         return fits

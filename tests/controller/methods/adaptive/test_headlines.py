@@ -9,19 +9,24 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from controller import create_method
-from tests.support.adaptive_scenes import CASES, FIRST_SEED, ONE_BEAM, ONE_BIT, Scene, Trial
+from tests.support.scenes import NOISY, ONE_BEAM, ONE_BIT, TWO_BIT, fading
 
 END = 10**6
+CASES = {
+    "A": fading(8, 4),
+    "C": fading(16, 4, TWO_BIT),
+    "D": fading(8, 4, ONE_BIT),
+    "E": fading(8, 4, None, NOISY),
+    "F": fading(256, 1, ONE_BIT),
+}
 
 
 def runs(scene, channels, *marks):
     """The shares at each mark, shape (marks, channels), and each run's length."""
     shares, lengths = [], []
-    for seed in range(FIRST_SEED, FIRST_SEED + channels):
-        trial = Trial(scene, seed)
-        method = create_method("adaptive", trial.capabilities, seed=seed)
-        shares.append(list(trial.shares(method, marks)))
+    for draw in scene.draws(channels):
+        method = draw.method()
+        shares.append(draw.curve(method, marks))
         lengths.append(method.intervals)
     return np.transpose(shares), lengths
 
@@ -49,7 +54,7 @@ def test_one_beam_and_no_peak_hold_will_do():
     ("scene", "most"),
     [
         pytest.param(CASES["A"], 3 * 85, id="A"),
-        pytest.param(Scene(14, 1, ONE_BIT, static=0.3, bench=ONE_BEAM), 90, id="tiny"),
+        pytest.param(fading(14, 1, ONE_BIT, static=0.3, bench=ONE_BEAM), 90, id="tiny"),
     ],
 )
 def test_it_stops_soon_after_it_is_done(scene, most):
@@ -64,5 +69,5 @@ def test_it_stops_soon_after_it_is_done(scene, most):
 )
 def test_it_finds_a_level_that_the_detector_hears(of_ideal, intervals):
     """This is what the detector's models, its checks and the changes of level are for."""
-    (shares,), _ = runs(Scene(8, 4, of_ideal=of_ideal, bench=ONE_BEAM), 9, intervals)
+    (shares,), _ = runs(fading(8, 4, of_ideal=of_ideal, bench=ONE_BEAM), 9, intervals)
     assert np.median(shares) >= 0.93

@@ -5,10 +5,9 @@ import pytest
 
 from controller.methods import create_method
 from controller.methods.base import Probe
-from tests.support.adaptive_scenes import FIRST_SEED
-from tests.support.room_scenes import RoomScene, RoomTrial
+from tests.support.scenes import FIRST_SEED, Draw, Scene
 
-SCENE = RoomScene(12, 12, bench={"power_w": 0.25})
+SCENE = Scene(12, 12, bench={"power_w": 0.25})
 
 
 def recorded(trial, method, intervals):
@@ -30,7 +29,7 @@ def told(trial, record):
 
 @pytest.fixture(scope="module")
 def run():
-    trial = RoomTrial(SCENE, FIRST_SEED)
+    trial = Draw(SCENE, FIRST_SEED)
     method = trial.method()
     return trial, recorded(trial, method, 1000), method.best()
 
@@ -75,12 +74,12 @@ def test_random_patterns_that_another_method_chose_show_the_focus(run):
 
 def test_an_earlier_answer_is_kept_if_it_holds_and_dropped_if_not(run):
     _, _, answer = run
-    trial = RoomTrial(SCENE, FIRST_SEED)
+    trial = Draw(SCENE, FIRST_SEED)
     method = trial.method()
     method.start_from(answer)
     assert min(trial.curve(method, [0, 10, 30, 100])) > trial.share(answer) - 0.06
 
-    elsewhere = RoomTrial(SCENE, FIRST_SEED + 1)
+    elsewhere = Draw(SCENE, FIRST_SEED + 1)
     method = elsewhere.method()
     method.start_from(answer)
     assert elsewhere.share(answer) < 0.5

@@ -1,0 +1,5 @@
+"""Measures what docs/figures.md states. Run each from a checkout: `python -m benchmarks.X`."""
+
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # times are those of one core
