@@ -21,8 +21,21 @@ def bench_of(record: Record, sets: list[str]) -> BenchConfig:
     for key in changes:
         if key.partition(".")[0] == "method":
             raise InputError(f"--set {key}: a recorded run's method is fixed; start a new run")
+    if _lacks_its_own_power(record) and "transmitter.power" not in changes:
+        raise InputError(
+            f"{record.folder}: holds the first value of its --over as the bench's power, which may "
+            'be more than the bench allows; state the power: --set "transmitter.power=10 dBm"'
+        )
     make_importable(Path(record.header["bench"]["folder"]))
     return load_bench(record.folder / BENCH_FILE, changes)
+
+
+def _lacks_its_own_power(record: Record) -> bool:
+    """As bitbeam 0.2 recorded `measure --over power`. A killed one does not say what it stepped."""
+    if record.kind != "measure" or "over" in record.header:
+        return False
+    labels = [str(event.get("label")) for event in record.events if event["event"] == "point"]
+    return any(label.endswith(("W", "dBm")) for label in labels)
 
 
 def check_same_bench(record: Record, bench: Bench) -> None:

@@ -21,7 +21,7 @@ import numpy as np
 from controller.methods.base import Method, Probe, Setting
 from controller.methods.feedback import tell
 from controller.procedures.interval import Observation
-from controller.procedures.receiving import longest_comparison_s, observe
+from controller.procedures.receiving import Reception
 from drivers.bench.bench import Bench
 from drivers.errors import DeviceError, DoubtfulInterval, InputError, RunStopped, blame, role_of
 from drivers.interfaces import ComplexArray, checked_beams, checked_reflection
@@ -86,7 +86,7 @@ class Loop:
         self._reference_is_stored = True
         self._pauses_seen = 0
         self._patience_s = STALL_S + bench.config.interval_s + bench.settle_s
-        self._longest_comparison_s = longest_comparison_s(bench)
+        self._reception = Reception(bench)
         self._last_comparison_s = 0.0
         self._surface_thread = ThreadPoolExecutor(1) if overlap and bench.surface.overlaps else None
         self._planning_thread = ThreadPoolExecutor(1)
@@ -241,7 +241,7 @@ class Loop:
         self._put(setting, surface_checks)
         if self._plan_ahead is not None:  # only now: it would slow the writes, by holding the GIL
             self._planning, self._plan_ahead = self._planning_thread.submit(self._plan_ahead), None
-        interlock.expect_progress(max(self._patience_s, self._longest_comparison_s))
+        interlock.expect_progress(max(self._patience_s, self._reception.longest_s))
         seen = self._receive(hold_peak)
         interlock.expect_progress(self._patience_s)
         self._verify()
@@ -328,7 +328,7 @@ class Loop:
     def _receive(self, hold_peak: bool) -> Observation:
         started = time.perf_counter()
         with self._waiting("receiver", "compare"):
-            seen = observe(self._bench, hold_peak)
+            seen = self._reception.observe(hold_peak)
         self._last_comparison_s = time.perf_counter() - started
         return seen
 

@@ -84,6 +84,30 @@ def test_a_page_that_hears_nothing_does_not_know(phone):
     assert text_of(phone, "#stop") == "Stop"
 
 
+def test_two_tabs_see_the_end_and_a_stop_that_arrives_clears_the_alarm(phone, monkeypatch):
+    monkeypatch.setattr("controller.live.server._GONE_AFTER_S", 60)  # on a loaded machine
+    first = phone.current_window_handle
+    with watch() as url, fake_bench()[0] as bench:
+        run(bench, "greedy", budget=5, measure_gain=False)
+        phone.get(url)
+        wait_for(phone, "#rf", "RF is paused")
+        phone.execute_script(
+            "const real = fetch; "
+            "fetch = (to, how) => how.method == 'POST' ? Promise.reject() : real(to, how)"
+        )
+        press_stop(phone)
+        wait_for(phone, "#alarm", "Stop did not reach bitbeam")
+        phone.switch_to.new_window("tab")
+        phone.get(url)
+        press_stop(phone)
+        wait_for(phone, "#rf", "It stays off")
+    wait_for(phone, "#rf", "RF was left off")
+    phone.close()
+    phone.switch_to.window(first)
+    wait_for(phone, "#rf", "RF was left off")
+    assert not phone.find_element("id", "alarm").is_displayed()
+
+
 def test_the_end_is_shown_text_stays_text_and_nothing_else_is_fetched(phone, monkeypatch):
     monkeypatch.setattr("controller.live.server._GONE_AFTER_S", 60)  # on a loaded machine
     phone.get("about:blank")

@@ -2,6 +2,7 @@ import base64
 import http.client
 import json
 import socket
+from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -10,11 +11,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controller import Method, Probe, Setting, run
+from controller import Method, Probe, Setting, apply, run
+from controller.description.words import reading_in_words
 from controller.live.observations import Curve
 from controller.live.page import served, watch
-from controller.procedures.journal import Journal
+from controller.procedures.journal import Journal, journal_in
 from controller.procedures.loop import Loop
+from controller.record.writer import Recorder
 from drivers.errors import DeviceError, DoubtfulInterval, InputError, RunStopped
 from sim_devices import simulate
 from tests.support.command import eventually
@@ -201,3 +204,60 @@ def test_a_curve_of_any_length_stays_small_and_keeps_both_of_two_settings(count)
     assert times[0] == 0
     assert count - times[-1] <= 1 + count / 100
     assert {value for _, value in curve.points} == set(range(min(count, 2)))
+
+
+def test_the_final_reading_is_the_best_settings_and_the_end_says_how_to_resume(tmp_path):
+    def stop(interval):
+        if interval.n == 5:
+            bench.stop("the door opened")
+
+    with watch() as url, fake_bench()[0] as bench:
+        result = run(bench, "greedy", budget=30)
+        done = state(url)
+        with pytest.raises(RunStopped):
+            run(bench, "greedy", out=tmp_path / "my run", on_interval=stop)
+        stopped = state(url)
+    assert done["readings"]["stated"] == reading_in_words(result.reading, "W")
+    assert len(done["readings"]["points"]) == 31
+    assert all(line in str(result) for line in done["outcome"]["lines"])
+    assert stopped["readings"]["stated"] == ""
+    assert stopped["outcome"]["notes"][-1].endswith(f"bitbeam resume '{tmp_path / 'my run'}'")
+
+
+def test_readings_in_dbfs_are_drawn_in_db():
+    bench, _ = fake_bench()
+    bench.receiver.reading_unit = "FS"
+    with watch() as url, bench:
+        held = apply(bench, "uniform", 0.3)
+        curve = state(url)["readings"]
+    assert curve["unit"] == "dBFS"
+    assert curve["points"][0][1] == pytest.approx(10 * np.log10(held.reading))
+
+
+def test_after_a_resume_the_counts_are_the_records(tmp_path):
+    bench, _ = fake_bench({("verify", 3): DoubtfulInterval("surface", "a lost latch")})
+    with bench:
+        run(bench, "greedy", budget=20, out=tmp_path, measure_gain=False)
+        with watch() as url, journal_in(bench, Recorder(tmp_path)) as journal:
+            state(url)
+            probe = Probe(ON_AIR.beams, ON_AIR.reflection)
+            journal.interval(probe, Loop(bench).interval(probe), "again")
+            seen = state(url)
+    assert (seen["progress"], seen["faults"]) == ("21 intervals", 1)
+
+
+def test_the_end_waits_for_every_tab(monkeypatch):
+    def follow(tab, may_ask):
+        while may_ask() and not json.loads(ask(url, "/state", X_Tab=tab)[1])["ended"]:
+            pass
+        return tab
+
+    monkeypatch.setattr("controller.live.server._GONE_AFTER_S", 60)
+    with ThreadPoolExecutor() as pool:
+        with served("") as server:
+            url = server.url
+            for tab in ("quick", "slow"):
+                ask(url, "/state", X_Tab=tab)
+            quick = pool.submit(follow, "quick", lambda: True)
+            slow = pool.submit(follow, "slow", quick.result)
+        assert slow.result() == "slow"
