@@ -90,6 +90,8 @@ def _laid_out(seen: Observations) -> dict[str, Any] | None:
     last_lines = [text for text in (seen.cause, seen.how_to_resume) if text]
     if (told := seen.outcome) is None:
         return {"title": "", "lines": [], "tables": [], "notes": last_lines} if last_lines else None
+    said = " ".join(told.warnings).lower()
+    last_lines = [text for text in last_lines if text.lower().rstrip(".") not in said]
     record = [f"Record: {told.record}"] if told.record else []
     return {
         "title": told.title + (f" ({', '.join(told.conditions)})" if told.conditions else ""),
