@@ -171,6 +171,9 @@ def _leave_warning(config: BenchConfig, error: Exception) -> None:
         f"The guard could not switch off the transmitter of {config.source}: {describe(error)}\n"
     )
     for folder in (config.folder, Path.home()):
-        with contextlib.suppress(OSError), (folder / WARNING_FILE).open("a", encoding="utf-8") as f:
+        with (
+            contextlib.suppress(OSError),
+            (folder / WARNING_FILE).open("a", encoding="utf-8", errors="backslashreplace") as f,
+        ):
             f.write(text)
             return

@@ -29,7 +29,9 @@ def _lock_folder() -> Path:
 
 
 def lock_path(name: str) -> Path:
-    digest = hashlib.sha256(name.replace("localhost", "127.0.0.1").encode()).hexdigest()
+    digest = hashlib.sha256(
+        name.replace("localhost", "127.0.0.1").encode(errors="backslashreplace")
+    ).hexdigest()
     return _lock_folder() / digest[:32]
 
 

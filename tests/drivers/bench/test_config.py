@@ -1,13 +1,15 @@
 import codecs
+import os
 import sys
 
 import numpy as np
 import pytest
 
-from drivers import Grouping, InputError, open_bench
+from drivers import Grouping, InputError, RunStopped, open_bench, switch_off
 from drivers.bench.config import load_bench
 from drivers.bench.saving import save_bench
 from drivers.bench.shipped import shipped_setups
+from sim_devices import simulate
 from tests.support.twins import LAB_SETUPS
 
 PAPER = shipped_setups()["paper"].read_text().replace('"1 ms"', '"1000 µs"')
@@ -237,3 +239,21 @@ def test_a_labs_driver_gets_its_keys_checked_and_its_units_read(tmp_path, monkey
     }
     with pytest.raises(InputError, match="did you mean 'host'"):
         config.changed({"receiver.hots": "b"})
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")
+def test_a_name_that_is_not_utf8_can_be_opened_saved_and_switched_off(tmp_path):
+    folder = tmp_path / os.fsdecode(b"caf\xe9")
+    folder.mkdir()
+    file, states = folder / f"{folder.name}.toml", folder / f"{folder.name}.csv"
+    file.write_text(PAPER, encoding="utf-8")
+    states.write_text("re,im\n1,0\n-0.5,0\n")
+    with simulate(file, {"surface.states": states}) as bench:
+        save_bench(bench.config, copy := file.with_stem(f"{folder.name}2"), {})
+        switch_off(file)
+        with pytest.raises(RunStopped):
+            bench.raise_if_stopped()
+    assert load_bench(copy).states == (1, -0.5)
+    with pytest.raises(InputError, match=r"description.*is not UTF-8"):
+        save_bench(load_bench(file, {"description": folder.name}), tmp_path / "no.toml", {})
+    assert not (tmp_path / "no.toml").exists()
