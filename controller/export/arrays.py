@@ -1,40 +1,77 @@
-"""Everything that an export holds, as named arrays. docs/reports.md lists them."""
+"""Everything that an export holds, as named arrays. docs/exports.md lists them."""
 
 from __future__ import annotations
 
-import logging
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from controller.description.records import element_map_of
 from controller.export.channel import channel_arrays
+from controller.export.comparison import comparison_arrays
+from controller.export.table import is_long, points_of, probe_codes
 from controller.methods.base import Setting
 from controller.numerics.ideal import alphabet
+from controller.procedures.named_setting import HeldSetting
 from controller.record.answer import VOID_BITS, element_groups, replayed
-from controller.record.measurement import Measurement
+from controller.record.layout import is_simulated
 from controller.record.reader import Record
-from drivers.interfaces import Capabilities, ComplexArray, IntArray
+from drivers.files.exported_settings import EXPORT_FORMAT
+from drivers.notes import collecting_notes, note
 
-FORMAT = 1
-_GAIN_FIELDS = ("gain_db", "low_db", "high_db", "reading", "reading_low", "reading_high")
 Arrays = dict[str, Any]
-log = logging.getLogger("bitbeam")
+
+# A result's single values keep their names, but for these. None: the record has it already.
+_RENAMED = {
+    "gain_low_db": "low_db",
+    "gain_high_db": "high_db",
+    "reading": "final_reading",
+    "simulated_w": "simulated_harvested_w",
+    "on_air_s": "delivery_s",
+    **dict.fromkeys(("event", "t", "time", "record", "rf_on_s", "reading_unit")),
+}
 
 
 def record_arrays(record: Record) -> Arrays:
     """Numbers and text only, so that no file needs a pickle. What is not known is left out."""
-    fits = record.capabilities
-    arrays: Arrays = {
-        "format": FORMAT,
+    with collecting_notes() as own_notes:
+        arrays = _conditions(record) | _intervals(record)
+        if record.kind == "run":
+            found = _learned(record)
+        elif record.kind == "elements":
+            found = _element_map(record)
+        else:
+            found = _held(record)
+    arrays |= {name: value for name, value in found.items() if name not in arrays}
+    if notes := list(dict.fromkeys((*record.notes, *own_notes))):
+        arrays["notes"] = np.array(notes)
+    return {name: value for name, value in arrays.items() if value is not None}
+
+
+def _conditions(record: Record) -> Arrays:
+    fits, bench = record.capabilities, record.header["bench"]
+    return {
+        "format": EXPORT_FORMAT,
         "kind": record.kind,
         "method": record.header["method"]["name"],
         "status": record.status,
-        "frequency_hz": float(record.header["bench"]["frequency_hz"]),
+        "simulated": is_simulated(record.header),
+        "feedback": record.feedback if record.kind == "run" else None,
+        "created": record.header.get("created"),
+        "on_air_s": record.on_air_s,
+        "frequency_hz": float(bench["frequency_hz"]),
         "power_w": float(fits.power_w),
-        "power_is_known": bool(record.header["bench"].get("power_is_known", True)),
-        "element_groups": element_groups(record),
+        "power_is_known": bool(bench.get("power_is_known", True)),
+        "element_groups": element_groups(record) if fits.groups else None,
         "states": alphabet(fits),
+    }
+
+
+def _intervals(record: Record) -> Arrays:
+    codes = probe_codes(record)
+    # The codes say the same in a sixteenth of the space.
+    has_reflection = record.capabilities.groups and (codes is None or not is_long(record))
+    return {
         "bits": record.rose,
         "hold_peak": record.hold_peak,
         "stage": record.stage,
@@ -44,47 +81,25 @@ def record_arrays(record: Record) -> Arrays:
         "simulated_w": record.simulated_w if np.isfinite(record.simulated_w).any() else None,
         "point": points_of(record),
         "probe_weights": record.beams,
-        "probe_reflection": record.reflection,
-        "probe_codes": codes_of(record.reflection, fits),
+        "probe_reflection": record.patterns[:] if has_reflection else None,
+        "probe_codes": codes,
     }
-    if record.kind == "run":
-        arrays |= _learned(record)
-    elif len(record.settings) == 1:
-        arrays |= _setting(record, *record.settings.values())
-    if record.kind != "run" and record.settings:
-        arrays |= _named_settings(record)
-    if record.measurement is not None:
-        arrays |= _gains(record.measurement, list(record.settings))
-    return {name: value for name, value in arrays.items() if value is not None}
-
-
-def points_of(record: Record) -> IntArray | None:
-    """Which value of a stepped key each interval belongs to. None if no key was stepped."""
-    starts = [event["n"] for event in record.events if event["event"] == "point"]
-    return np.searchsorted(starts, np.arange(len(record.rose)), "right") - 1 if starts else None
-
-
-def codes_of(reflection: ComplexArray, fits: Capabilities) -> NDArray[np.int16] | None:
-    """Each coefficient's index in the table of states. None on a surface of any phase."""
-    if (states := alphabet(fits)) is None:
-        return None
-    # A state at a time: all at once, a long run on 256 states would not fit in memory.
-    codes, nearest = np.zeros(reflection.shape, np.int16), np.full(reflection.shape, np.inf)
-    for code, state in enumerate(states):
-        distance = np.abs(reflection - state)
-        codes[distance < nearest] = code
-        nearest = np.minimum(nearest, distance)
-    return codes
 
 
 def _setting(record: Record, setting: Setting) -> Arrays:
-    front = setting.reflection[element_groups(record)]
-    codes = codes_of(front, record.capabilities)
+    if not record.capabilities.groups:
+        return {"weights": setting.beams}
+    pattern = HeldSetting.of(setting, record.capabilities).pattern[element_groups(record)]
     return {
-        "pattern": front if codes is None else codes,
+        "pattern": pattern.astype(np.int16) if pattern.dtype.kind == "i" else pattern,
         "reflection": setting.reflection,
         "weights": setting.beams,
     }
+
+
+def _single_values(fields: dict[str, Any]) -> Arrays:
+    names = {key: _RENAMED.get(key, key) for key, value in fields.items() if np.isscalar(value)}
+    return {name: fields[key] for key, name in names.items() if name}
 
 
 def _learned(record: Record) -> Arrays:
@@ -96,54 +111,55 @@ def _learned(record: Record) -> Arrays:
         method, obstacle = replayed(record)
         if method is None:
             lost = "final setting" if result is None else "channel estimate"
-            log.warning("warning: the export has no %s: none was saved, and %s.", lost, obstacle)
+            note(f"the export has no {lost}: none was saved, and {obstacle}.")
         else:
             best, estimator = result or method.best(), method
     if best is None:
         return {}
     if record.outcome.get("bits_are_void"):
-        log.warning("warning: %s", VOID_BITS)
+        note(VOID_BITS)
     elif record.status != "done":
-        log.warning("warning: this run did not finish; exporting the best that it found.")
+        note("this run did not finish; exporting the best that it found.")
     arrays = _setting(record, best) | channel_arrays(record, estimator, best)
+    if record.best_w:
+        arrays["simulated_best_w"] = np.array(list(record.best_w.items()), dtype=float)
     if result is not None:
-        arrays |= {
-            "gain_db": result.gain_db,
-            "low_db": result.gain_low_db,
-            "high_db": result.gain_high_db,
-            "gain_reference": result.gain_reference,
-            "received_w": result.received_w,
-        }
+        arrays |= _single_values(vars(result))
+        arrays |= {f"simulated_{name}": watts for name, watts in (result.simulation or {}).items()}
     return arrays
 
 
-def _named_settings(record: Record) -> Arrays:
-    each = [_setting(record, setting) for setting in record.settings.values()]
-    most = max(one["weights"].shape[1] for one in each)
-    return {
-        "setting_names": np.array(list(record.settings)),
-        "setting_patterns": np.array([one["pattern"] for one in each]),
-        "setting_weights": np.array(
-            [np.pad(w := one["weights"], ((0, 0), (0, most - w.shape[1]))) for one in each]
-        ),
-    }
+def _held(record: Record) -> Arrays:
+    """The setting that was applied, or those that were compared, with the best as `pattern`."""
+    each = {name: _setting(record, setting) for name, setting in record.settings.items()}
+    if not each:
+        return {}
+    most = max(one["weights"].shape[1] for one in each.values())
+    weights = [
+        np.pad(w := one["weights"], ((0, 0), (0, most - w.shape[1]))) for one in each.values()
+    ]
+    arrays: Arrays = {"setting_names": np.array(list(each)), "setting_weights": np.array(weights)}
+    if record.capabilities.groups:
+        arrays["setting_patterns"] = np.array([one["pattern"] for one in each.values()])
+    if len(each) == 1:
+        arrays |= next(iter(each.values()))
+    if record.kind == "apply":
+        arrays |= _single_values(record.outcome)
+    elif (found := record.measurement) is not None:
+        arrays |= comparison_arrays(record, found)
+        if found.best in each:
+            arrays |= each[found.best] | {"best_setting": found.best}
+    return arrays
 
 
-def _gains(measurement: Measurement, names: list[str]) -> Arrays:
-    """Shape (points, settings), with one point unless a key was stepped. NaN where not known."""
-    rows = [point.settings for point in measurement.points] or [measurement.settings]
-    by_name = [{gain.name: gain for gain in row} for row in rows]
-    arrays: Arrays = {
-        field.replace("reading", "mean_reading"): np.array(
-            [[getattr(row.get(name), field, None) for name in names] for row in by_name], float
-        )
-        for field in _GAIN_FIELDS
-    }
-    if measurement.points:
-        arrays |= {
-            "over": measurement.over,
-            "over_unit": measurement.over_unit,
-            "over_labels": np.array([point.label for point in measurement.points]),
-            "over_values": np.array([point.value for point in measurement.points], float),
-        }
+def _element_map(record: Record) -> Arrays:
+    if (found := element_map_of(record)) is None:
+        return {}
+    findings = [
+        " ".join(filter(None, (f"{one.subject}: {one.text}", one.cause))) for one in found.findings
+    ]
+    arrays: Arrays = {"passed": found.passed, "findings": np.array(findings, dtype=str)}
+    if found.verdicts.size:
+        names = ("effect_db", "phase_deg", "verdicts", "noise_db", "by")
+        arrays |= {name: getattr(found, name) for name in names}
     return arrays

@@ -15,25 +15,25 @@ from drivers.bench.schema import SimulationKeys
 from drivers.interfaces import ComplexArray, FloatArray
 
 _ASSUMED_PATH_GAIN = 1e-4  # with the best setting; about that of the paper's scene
+_MOST_CELLS = 1 << 22  # probes x groups that are looked at
 
 
 def channel_arrays(record: Record, estimator: object, best: Setting) -> dict[str, Any]:
     """`channel`, `direct` and `channel_scale`, or nothing if `estimator` holds no estimate.
 
-    Bits see only the sum over a group, so each of its elements gets an equal part.
+    A receiver sees only the sum over a group, so each of its elements gets an equal part.
     """
     grouped = getattr(estimator, "channel_estimate", None)
-    if grouped is None or not np.any(grouped):
-        return {}
     direct = getattr(estimator, "direct_estimate", None)
     direct = np.zeros(record.capabilities.antennas, complex) if direct is None else direct
+    if grouped is None or not (np.any(grouped) or np.any(direct)):
+        return {}
     gain, source = _power_gain(record, grouped, direct, best)
-    labels = element_groups(record).ravel()
-    return {
-        "channel": np.sqrt(gain) * grouped[labels] / np.bincount(labels)[labels, None],
-        "direct": np.sqrt(gain) * direct,
-        "channel_scale": source,
-    }
+    arrays = {"direct": np.sqrt(gain) * direct, "channel_scale": source}
+    if record.capabilities.groups:
+        labels = element_groups(record).ravel()
+        arrays["channel"] = np.sqrt(gain) * grouped[labels] / np.bincount(labels)[labels, None]
+    return arrays
 
 
 def _power_gain(
@@ -45,9 +45,11 @@ def _power_gain(
         tones = np.einsum("...a,...ab->...b", reflection @ grouped + direct, beams)
         return np.asarray(np.sum(np.abs(tones) ** 2, axis=-1))
 
-    probes = predicted(record.beams, record.reflection)
+    some = slice(None, None, len(record.rose) * len(grouped) // _MOST_CELLS + 1)
+    probes = predicted(record.beams[some], record.patterns[some])
     known = {"meter": record.reading} if record.reading_unit == "W" else {}
-    for source, powers_w in (known | {"simulator": record.simulated_w}).items():
+    for source, every_w in (known | {"simulator": record.simulated_w}).items():
+        powers_w = every_w[some]
         usable = (powers_w > 0) & (probes > 0)
         if usable.any():
             # A noise floor and the estimate's errors both weigh least on the strong probes.

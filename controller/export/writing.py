@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-import io
-import logging
+import contextlib
 import os
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Any, cast
+from typing import BinaryIO
 
 import numpy as np
 
-from controller.export.arrays import Arrays, record_arrays
-from controller.export.sheets import GRIDS, sheets
+from controller.export.arrays import record_arrays
+from controller.export.matlab import write_matlab
+from controller.export.sheets import earlier_side_files, note_strangers, side_files, write_intervals
 from controller.record.reader import Record, load_record
 from drivers.errors import InputError
-from drivers.files.whole_files import make_folder, write_whole
-
-_MOST_MATLAB_BYTES = 2**31  # for one variable, in the format that scipy writes
-log = logging.getLogger("bitbeam")
+from drivers.files.exported_settings import beside
+from drivers.files.whole_files import draft_of, make_folder
 
 
 def export_record(
@@ -29,7 +29,8 @@ def export_record(
         run: A record or its folder, of any kind, finished or not.
         to: The file. Its suffix chooses the format: `.mat`, `.npz` or `.csv`. A CSV file holds
             the intervals, and files beside it, such as `NAME-pattern.csv`, hold the rest.
-        replace: Whether files that exist may be replaced.
+        replace: Whether files that exist may be replaced. Those of an earlier export to the same
+            CSV file that this one does not write are then removed, unless they were edited.
 
     Returns:
         The files that were written, starting with `to`.
@@ -44,44 +45,31 @@ def export_record(
         raise InputError(f"{path}: not a known kind of file; end its name with .mat, .npz or .csv")
     record = run if isinstance(run, Record) else load_record(run)
     arrays = record_arrays(record)
-    if suffix == ".csv":
-        contents = sheets(record, arrays)
-    else:
-        contents = {"": _matlab(arrays, path) if suffix == ".mat" else _numpy(arrays)}
-    files = {path.with_stem(path.stem + ending): content for ending, content in contents.items()}
-    for file in files:
+    writers: dict[Path, Callable[[BinaryIO], object]] = {
+        path: {
+            ".mat": partial(write_matlab, arrays=arrays),
+            ".npz": partial(np.savez_compressed, **arrays),
+            ".csv": partial(write_intervals, record=record),
+        }[suffix]
+    }
+    for name, content in side_files(arrays).items() if suffix == ".csv" else ():
+        writers[beside(path, name)] = partial(_write_bytes, content=content)
+    for file in writers:
         if os.path.lexists(file) and not replace:
             raise InputError(f"{file}: exists; choose another name, or add --replace")
     make_folder(path.parent, "--to")
-    for file, content in files.items():
-        write_whole(file, content, "--to")
-    for name in (*GRIDS, "gains") if suffix == ".csv" else ():
-        if (older := path.with_stem(f"{path.stem}-{name}")) not in files and os.path.lexists(older):
-            log.warning("warning: %s was there before, and is no part of this export.", older)
-    return list(files)
+    stale = set(earlier_side_files(path) if suffix == ".csv" else ()) - set(writers)
+    with contextlib.ExitStack() as drafts:  # no file is replaced until all are written
+        for file, write in writers.items():
+            with drafts.enter_context(draft_of(file, "--to")).open("wb") as opened:
+                write(opened)
+    for file in stale:
+        with contextlib.suppress(OSError):  # it is then named below
+            file.unlink()
+    if suffix == ".csv":
+        note_strangers(path, list(writers))
+    return list(writers)
 
 
-def _numpy(arrays: Arrays) -> bytes:
-    file = io.BytesIO()
-    np.savez_compressed(file, **arrays)
-    return file.getvalue()
-
-
-def _matlab(arrays: Arrays, path: Path) -> bytes:
-    from scipy.io import savemat
-
-    variables = {}
-    for name, value in arrays.items():
-        array = np.asarray(value)
-        if array.dtype.kind == "U":  # a cell array, where a matrix would be padded with spaces
-            variables[name] = array.astype(object) if array.ndim else value
-        elif array.dtype.kind == "i":  # MATLAB rounds any sum or product that has an integer in it
-            variables[name] = array.astype(float)
-        else:
-            variables[name] = array
-        if np.asarray(variables[name]).nbytes >= _MOST_MATLAB_BYTES:
-            raise InputError(f"{path}: {name} is past the 2 GB that this format holds; use .npz")
-    file = io.BytesIO()
-    # scipy takes any open file, though its stubs name only paths.
-    savemat(cast(Any, file), variables, do_compression=True, oned_as="column")
-    return file.getvalue()
+def _write_bytes(file: BinaryIO, content: bytes) -> None:
+    file.write(content)

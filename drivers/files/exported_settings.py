@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import itertools
+import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,9 +20,10 @@ from drivers.files.text_files import read_text
 from drivers.interfaces import ComplexArray
 from drivers.limits import MAX_CSV_BYTES
 
-EXPORT_FORMAT = 1
+EXPORT_FORMAT = 2
 _MARKS = ("format", "power_w", "power_is_known")
 _NAMES = (*_MARKS, "states", "pattern", "weights", "setting_patterns", "setting_weights")
+_NONE = np.zeros((0, 0), np.complex128)  # the pattern of a bench with no surface
 
 
 @dataclass(frozen=True)
@@ -48,9 +50,12 @@ def read_exported_settings(path: Path, every: bool) -> list[ExportedSetting]:
         if (version := _number(arrays["format"])) > EXPORT_FORMAT:
             raise InputError(f"format {version:g} is newer than this bitbeam reads; upgrade it")
         if "setting_weights" in arrays and (every or "weights" not in arrays):
-            pairs = list(zip(arrays["setting_patterns"], arrays["setting_weights"], strict=True))
+            stack = arrays["setting_weights"]
+            pairs = list(
+                zip(arrays.get("setting_patterns", [_NONE] * len(stack)), stack, strict=True)
+            )
         elif "weights" in arrays:
-            pairs = [(arrays["pattern"], arrays["weights"])]
+            pairs = [(arrays.get("pattern", _NONE), arrays["weights"])]
         else:
             raise InputError("this export holds no setting; export a run, or a measurement")
         amplitude, states = np.sqrt(_number(arrays["power_w"])), arrays.get("states")
@@ -70,8 +75,8 @@ def read_exported_settings(path: Path, every: bool) -> list[ExportedSetting]:
 
 def read_about(main: Path) -> dict[str, str]:
     """The names and values beside a CSV export's main file. Empty if there are none."""
-    about = _beside(main, "about")
-    if not about.is_file():
+    about = beside(main, "about")
+    if not os.path.isfile(about):  # noqa: PTH113 - Path.is_file raises on an overlong name
         return {}
     lines = read_text(about, MAX_CSV_BYTES).split("\n")
     try:
@@ -92,25 +97,26 @@ def _from_csv(path: Path) -> dict[str, Any]:
         return {}
     arrays: dict[str, Any] = {name: parse_real(facts[name]) for name in ("format", "power_w")}
     arrays["power_is_known"] = facts["power_is_known"]
-    if _beside(main, "states").is_file():
-        arrays["states"] = _grid(_beside(main, "states"))
-    if _beside(main, f"weights{number}").is_file() or main != path:
+    if beside(main, "states").is_file():
+        arrays["states"] = _grid(beside(main, "states"))
+    if beside(main, f"weights{number}").is_file() or main != path:
         arrays["pattern"], arrays["weights"] = _setting_beside(main, number)
     if main == path:
         numbers = (f"-{n}" for n in itertools.count(1))
-        found = itertools.takewhile(lambda n: _beside(main, f"weights{n}").is_file(), numbers)
+        found = itertools.takewhile(lambda n: beside(main, f"weights{n}").is_file(), numbers)
         if settings := [_setting_beside(main, n) for n in found]:
             arrays["setting_patterns"], arrays["setting_weights"] = zip(*settings, strict=True)
     return arrays
 
 
 def _setting_beside(main: Path, number: str) -> tuple[ComplexArray, ComplexArray]:
-    pattern = _beside(main, f"pattern{number}")
-    front = _grid(pattern) if pattern.is_file() else np.zeros((0, 0), np.complex128)
-    return front, _grid(_beside(main, f"weights{number}"))
+    pattern = beside(main, f"pattern{number}")
+    front = _grid(pattern) if pattern.is_file() else _NONE
+    return front, _grid(beside(main, f"weights{number}"))
 
 
-def _beside(main: Path, name: str) -> Path:
+def beside(main: Path, name: str) -> Path:
+    """One of the files that go with a CSV export's main file."""
     return main.with_stem(f"{main.stem}-{name}")
 
 

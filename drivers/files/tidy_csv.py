@@ -11,11 +11,12 @@ from drivers.files.text_files import as_typed
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
+def csv_bytes(header: Sequence[str] | None, rows: Iterable[Sequence[object]]) -> bytes:
     """UTF-8. None is an empty cell, and text that looks like a formula gets an apostrophe first."""
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(map(_as_text, header))
+    if header is not None:
+        writer.writerow(map(_as_text, header))
     writer.writerows(map(_as_text, row) for row in rows)
     return text.getvalue().encode(errors="replace")
 

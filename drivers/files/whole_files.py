@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 import secrets
+from collections.abc import Iterator
 from pathlib import Path
 
 from drivers.errors import InputError
@@ -22,9 +23,16 @@ def make_folder(folder: Path, flag: str = "--out") -> None:
 
 
 def write_whole(path: Path, content: bytes, flag: str = "--out") -> None:
+    with draft_of(path, flag) as draft:
+        draft.write_bytes(content)
+
+
+@contextlib.contextmanager
+def draft_of(path: Path, flag: str = "--out") -> Iterator[Path]:
+    """Yields a file to write, which takes the place of `path` if the block ends well."""
     draft = path.with_name(f".bitbeam-{secrets.token_hex(4)}.tmp")
     try:
-        draft.write_bytes(content)
+        yield draft
         draft.replace(path)
     except OSError as error:
         raise InputError(

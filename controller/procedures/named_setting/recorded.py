@@ -52,9 +52,9 @@ def warn_if_unfinished(run: Record) -> None:
 def best_measured(record: Record) -> int:
     """The place of the strongest of the settings that a record compared."""
     names = list(record.settings)
-    if record.measurement is None or (best := getattr(record.measurement, "best", None)) is None:
+    if record.measurement is None or (best := record.measurement.best) is None:
         raise InputError(
-            f"{record.folder}: none of its settings was found to be the best throughout; name one "
-            f"by its place, such as {record.folder}#2 for {names[1]}"
+            f"{record.folder}: has no one best setting, as it is unfinished, has several points or "
+            f"could not rank them; name one by its place, such as {record.folder}#2 for {names[1]}"
         )
     return names.index(best)

@@ -7,12 +7,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy.io import loadmat
 
-from controller import Capabilities, load_record, run
-from controller.export.arrays import codes_of, record_arrays
+from controller import Setting, apply, load_record, run
+from controller.export.arrays import record_arrays
 from controller.export.table import data_frame
 from controller.export.writing import export_record
 from controller.procedures.named_setting import named_setting
@@ -20,6 +18,7 @@ from drivers.errors import InputError
 from sim_devices import simulate
 from tests.support.command import bitbeam
 from tests.support.fakes import fake_bench
+from tests.support.world_bench import WorldBench
 
 RELEASED = Path(__file__).parents[2] / "fixtures" / "record-format-1"
 BOARD = {"surface.states": "2-bit", "surface.rows": 3, "surface.columns": 5}
@@ -175,10 +174,19 @@ def test_nothing_is_replaced_unasked(runs, tmp_path, caplog):
             export_record(runs / "board", tmp_path / name)
 
 
-@given(st.integers(2, 256), st.integers(0, 2**32))
-def test_codes_name_their_states(count, seed):
-    rng = np.random.default_rng(seed)
-    states = np.exp(2j * np.pi * rng.permutation(count) / count)
-    codes = rng.integers(count + 1, size=(3, 4))
-    fits = Capabilities(antennas=1, groups=4, states=states.tolist(), off_state=True)
-    assert np.array_equal(codes_of(np.append(states, 0)[codes], fits), codes)
+@pytest.mark.parametrize("count", [2, 256])
+def test_codes_name_their_states_and_the_off_state(tmp_path, count):
+    states = np.exp(2j * np.pi * np.random.default_rng(0).permutation(count) / count)
+    with WorldBench({"surface.states": states, "surface.off_state": True}) as bench:
+        run(bench, "beam-training", budget=20, out=tmp_path / "run")
+        apply(
+            bench,
+            Setting(np.full((1, 1), 0.1), np.append(states, 0)[[-1, 1] * 32]),
+            0.01,
+            out=tmp_path / "off",
+        )
+    record = load_record(tmp_path / "run")
+    assert np.array_equal(
+        np.append(states, 0)[record_arrays(record)["probe_codes"]], record.reflection
+    )
+    assert record_arrays(load_record(tmp_path / "off"))["pattern"][0, :2].tolist() == [count, 1]
