@@ -9,7 +9,6 @@ the closing queries of an instrument that knows neither.
 from __future__ import annotations
 
 import contextlib
-import logging
 import re
 import time
 from collections import deque
@@ -17,11 +16,11 @@ from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from drivers.errors import DeviceError
+from drivers.notes import note
 from drivers.scpi.framing import ErrorQueueFraming, framing_for
 from drivers.scpi.visa import DisconnectedError, ExchangeError, VisaLink
 
 T = TypeVar("T")
-log = logging.getLogger(__name__)
 
 ATTEMPTS = 8
 _SILENT_TRIES = 3  # an answer can be lost, and each try costs no timeout
@@ -102,7 +101,7 @@ class ScpiSession:
     def do_without(self, command: str, consequence: str) -> None:
         if command not in self._lacking:
             self._lacking.append(command)
-            log.warning("%s rejects %s, so %s", self.device, command, consequence)
+            note(f"{self.device} rejects {command}, so {consequence}")
 
     def close(self) -> None:
         self._in_step = False

@@ -11,6 +11,7 @@ import numpy as np
 
 from drivers.errors import DeviceError, DoubtfulInterval, InputError
 from drivers.interfaces import ComplexArray
+from drivers.notes import note
 from drivers.scpi.link import ScpiSession, is_overload, number
 from drivers.scpi.output import LEVEL_TOLERANCE_DB, Carrier, RfOutput
 from drivers.scpi.visa import ExchangeError
@@ -48,6 +49,7 @@ class VnaChannel(RfOutput):
         self._sweeps_freely = True
         self._abort: list[str] = []
         self._overload: list[str] = []
+        self._unlevelled: list[str] = []
         self._busy_s = 0.0
         self._points = _POINTS[0]
         self._was_just_read = False
@@ -108,9 +110,20 @@ class VnaChannel(RfOutput):
         A setting is then being held, and Keysight says that in Hold a source may be on or off.
         """
         was_just_read, self._was_just_read = self._was_just_read, False
+        if not was_just_read:
+            self._retry(self._note_if_unlevelled)
         if not (was_just_read or self._sweeps_freely):
             self._sweeps_freely = True
             self._retry(lambda: self.session.ask(self._vna.give_trigger))
+
+    def _note_if_unlevelled(self) -> None:
+        if any(map(number, self.session.ask_twice([], self._unlevelled))):
+            self._unlevelled = []  # once is enough
+            note(
+                f"{self.session.device}: its source is unlevelled, and sends less than `power`. "
+                "Readings in watts are too high, and steps of attenuation too small; lower power "
+                "to -10 dBm"
+            )
 
     def _commands_of(self, model: VnaModel) -> VnaCommands:
         return commands_for(model, self._frequency_hz, self._parameter, self._points)
@@ -141,6 +154,7 @@ class VnaChannel(RfOutput):
             raise ExchangeError("is overloaded; lower the power, or attenuate")
         if len(values) != self._points:
             raise ExchangeError(f"gave {len(values)} points of a sweep of {self._points}")
+        self._note_if_unlevelled()
         return values
 
     def _fetch(self, *queries: str) -> list[str]:
@@ -165,6 +179,7 @@ class VnaChannel(RfOutput):
         lab.note(Borrowed(vna.level, ""))
         points = Borrowed(vna.points, str(self._points))
         settings = lab.borrow(*((*vna.borrowed, *tuning, points) for tuning in vna.tunings))
+        vna = self._vna = lab.reaching_our_trace(vna)
         self._watched = {s.query: s.value for s in settings if s.is_watched}
         if not self._step_db:
             self._learn_levels()
@@ -176,11 +191,12 @@ class VnaChannel(RfOutput):
                     "recall or make one that covers `frequency`",
                 )
             self._watched[vna.calibration] = (lab.read(vna.calibration) or "").upper()
-        self.is_calibrated = lab.corrects_our_trace(self._frequency_hz)
+        self.is_calibrated = lab.corrects_our_trace(vna, self._frequency_hz)
         sweep_s = number((vna.sweep_time and lab.read(vna.sweep_time)) or "0")
         self._busy_s = _SWEEPS_A_MEASUREMENT * max(sweep_s, self._points / max(bandwidth_hz, 1))
         self._abort = list(filter(session.accepts, filter(None, [vna.abort])))
         self._overload = list(filter(session.accepts, filter(None, [vna.overload])))
+        self._unlevelled = list(filter(session.accepts, filter(None, [vna.unlevelled])))
         return Carrier(False, self._rounded_down(self._budget_dbm))
 
     def _learn_levels(self) -> None:

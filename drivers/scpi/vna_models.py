@@ -1,15 +1,15 @@
 """What to send to each make of network analyser. All of it is for channel 1.
 
 Sources: Keysight's VNA help (Power Level, SCPI errors, OUTPut, SOURce, SENSe:SWEep, CORRection,
-CALCulate:PARameter); R&S's ZNB manual (command processing); the QCoDeS 0.58 and scikit-rf 2.3
-drivers for the PNA and the ZNB; public scripts for the E5071C; LibreVNA's programming guide,
-`VNA/vna.cpp` and `librevnadriver.cpp`.
+CALCulate:PARameter and MEASure); R&S's ZNB manual (command processing); the QCoDeS 0.58 and
+scikit-rf 2.3 drivers for the PNA and the ZNB; public scripts for the E5071C; LibreVNA's programming
+guide, `VNA/vna.cpp`, `Hardware.hpp` and `librevnadriver.cpp`.
 """
 
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from drivers.scpi.output import OutputCommands
@@ -63,8 +63,11 @@ class VnaCommands:
     """A query, and a pattern for its answer when there is channel 1 alone."""
     trace: str = ""
     """The name of a trace of our own, if traces have names."""
-    define_trace: str | None = None
+    define_trace: tuple[str, ...] = ()
+    """Ways to make it, the newest first."""
     select_trace: str | None = None
+    numbers_traces: bool = False
+    """Whether a trace can be read by its number, where its name will not do."""
     take_trigger: tuple[str, ...] = ()
     """Ends free sweeping."""
     give_trigger: tuple[str, ...] = ()
@@ -78,6 +81,8 @@ class VnaCommands:
     needs: dict[str, tuple[str, str]] = field(default_factory=dict)
     """Queries asked with every sweep: a pattern for the answer, and what to do about any other."""
     overload: str | None = None
+    unlevelled: str | None = None
+    """Whether the source misses the level that is set."""
 
 
 def model_of(identity: str) -> VnaModel | None:
@@ -128,7 +133,11 @@ def _pna(frequency: str, parameter: str) -> VnaCommands:
         trace_calibration="CALC1:CORR:IND?",
         channels=("SYST:CHAN:CAT?", "1"),
         trace=trace,
-        define_trace=f"CALC1:PAR:DEF '{trace}',{parameter}",
+        define_trace=(
+            f"CALC1:PAR:DEF:EXT '{trace}','{parameter}'",
+            f"CALC1:PAR:DEF '{trace}',{parameter}",
+        ),
+        numbers_traces=True,
         select_trace=f"CALC1:PAR:SEL '{trace}'",
         take_trigger=("SENS1:SWE:MODE HOLD",),
         give_trigger=("SENS1:SWE:MODE CONT",),
@@ -136,6 +145,16 @@ def _pna(frequency: str, parameter: str) -> VnaCommands:
         trigger="SENS1:SWE:MODE SING",
         fetch="CALC1:DATA? SDATA",
         needs={f"SOUR1:POW{port}:MODE?": ("(?!OFF).*", f"set the power of port {port} to Auto")},
+    )
+
+
+def by_number(commands: VnaCommands, number: int) -> VnaCommands:
+    """For an E5080 or a P50xx, which Keysight's help lists for neither PAR:SEL nor CALC:DATA?."""
+    return replace(
+        commands,
+        select_trace=None,
+        trace_calibration=f"CALC1:MEAS{number}:CORR:IND?",
+        fetch=f"CALC1:MEAS{number}:DATA:SDATA?",
     )
 
 
@@ -177,7 +196,7 @@ def _znb(frequency: str, parameter: str) -> VnaCommands:
         level="SOUR1:POW",
         channels=("CONF:CHAN:CAT?", "1,[^,]*"),
         trace=trace,
-        define_trace=f"CALC1:PAR:SDEF '{trace}','{parameter}'",
+        define_trace=(f"CALC1:PAR:SDEF '{trace}','{parameter}'",),
         select_trace=f"CALC1:PAR:SEL '{trace}'",
         take_trigger=("INIT1:CONT OFF",),
         give_trigger=("INIT1:CONT ON",),
@@ -217,4 +236,5 @@ def _librevna(frequency: str, parameter: str, points: int) -> VnaCommands:
             f"VNA:TRAC:PAUSED? {parameter}": ("FALSE", "resume that trace"),
         },
         overload="DEV:STA:ADCOVER?",
+        unlevelled="DEV:STA:UNLEV?",
     )

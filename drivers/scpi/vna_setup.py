@@ -9,12 +9,13 @@ from collections.abc import Sequence
 from drivers.errors import InputError
 from drivers.scpi.link import ScpiSession, number
 from drivers.scpi.visa import ExchangeError
-from drivers.scpi.vna_models import Borrowed, VnaCommands
+from drivers.scpi.vna_models import Borrowed, VnaCommands, by_number
 
 # Only such answers are sent back to the instrument.
 _PLAIN = re.compile(r"[\w .,+-]+", re.ASCII)
 # A single sweep or a group that was under way is not started again.
 _AT_REST = {"SING": "HOLD", "GRO": "HOLD"}
+_UNCORRECTED = ("NONE", "INV")  # no error terms, or invalid ones
 
 
 def is_same(answer: str, value: str) -> bool:
@@ -31,8 +32,10 @@ class LabSetup:
         self._undoing: dict[str, str] = {}
         """By the query that each answers, in the order of noting."""
         self._unchanged: set[str] = set()
-        self._selected: str | None = None
-        """The lab's trace, once we have added ours."""
+        self._reselect: str | None = None
+        """What selects the lab's trace again, once we have added ours. Empty if nothing does."""
+        self._is_selected = False
+        """Whether ours could be selected by its name."""
         self.was_calibrated: bool | None = None
         self._band = [*map(self.read, commands.calibrated_band or ())] or [None, None]
 
@@ -46,12 +49,12 @@ class LabSetup:
         answer = self.read(self._commands.calibration)
         return answer is not None and answer.upper() not in ("0", "+0", "OFF", "NONE")
 
-    def corrects_our_trace(self, frequency_hz: float) -> bool:
+    def corrects_our_trace(self, commands: VnaCommands, frequency_hz: float) -> bool:
         """The calibration may be one of another band, or of another path, such as S11 alone."""
         lowest, highest = self._band
         is_in_band = number(lowest or "-INF") <= round(frequency_hz) <= number(highest or "INF")
-        query = self._commands.trace_calibration
-        is_on = bool(self.was_calibrated) and not (query and self.read(query) == "NONE")
+        query = commands.trace_calibration
+        is_on = bool(self.was_calibrated) and not (query and self.read(query) in _UNCORRECTED)
         return is_on and is_in_band
 
     def refuse_other_channels(self) -> None:
@@ -93,14 +96,28 @@ class LabSetup:
     def add_trace(self) -> None:
         """A trace of our own leaves the lab's as they are, with their formats and markers."""
         session, commands = self._session, self._commands
-        if commands.define_trace is not None:
-            if self._selected is None:
-                self._selected = self.read("CALC1:PAR:SEL?") or ""
-            session.accepts(commands.define_trace)  # a run that was killed has left the same one
-        if commands.select_trace is not None:
+        if commands.define_trace and self._reselect is None:
+            self._reselect = self._command_to_reselect()
+        self._is_selected = False
+        for define in commands.define_trace:
+            session.accepts(define)  # a run that was killed has left the same one
+            self._is_selected = session.accepts(str(commands.select_trace))
+            if self._is_selected:
+                break
+        if not self._is_selected and commands.numbers_traces and (ours := self._number()):
+            session.accepts(f"CALC1:PAR:MNUM {ours}")
+        elif not self._is_selected and commands.select_trace is not None:
             session.ask([commands.select_trace])
         if self.was_calibrated is None:  # only now: a PNA tells it for a selected trace alone
             self.was_calibrated = self.is_calibrated()
+
+    def reaching_our_trace(self, commands: VnaCommands) -> VnaCommands:
+        """These commands, or those that go by its number if this model needs that."""
+        if not commands.numbers_traces or (
+            self._is_selected and self._session.accepts(commands.fetch)
+        ):
+            return commands
+        return by_number(commands, ours) if (ours := self._number()) else commands
 
     def put_back(self) -> list[str]:
         """Returns the commands that it refused."""
@@ -110,11 +127,29 @@ class LabSetup:
         switch_on = f"{self._commands.calibration.removesuffix('?')} 1"
         if self.was_calibrated and not self.is_calibrated() and not accepts(switch_on):
             refused.append(switch_on)
-        if self._selected is not None:  # after a preset, both traces may be gone
+        if self._reselect is not None:  # after a preset, both traces may be gone
             accepts(f"CALC1:PAR:DEL '{trace}'")
-            if self._selected != trace and _PLAIN.fullmatch(self._selected):
-                accepts(f"CALC1:PAR:SEL '{self._selected}'")
+            if self._reselect:
+                accepts(self._reselect)
         return refused
+
+    def _command_to_reselect(self) -> str:
+        if (name := self.read("CALC1:PAR:SEL?")) is not None:
+            is_the_labs = name != self._commands.trace and _PLAIN.fullmatch(name)
+            return f"CALC1:PAR:SEL '{name}'" if is_the_labs else ""
+        selected = self.read("CALC1:PAR:MNUM?") if self._commands.numbers_traces else None
+        return f"CALC1:PAR:MNUM {round(number(selected))}" if selected else ""
+
+    def _number(self) -> int | None:
+        """Of our trace, or else of one that measures the same."""
+        trace = self._commands.trace
+        numbers = [int(n) for n in re.findall(r"\d{1,4}", self.read("SYST:MEAS:CAT? 1") or "")]
+        for query, wanted in (("SYST:MEAS{}:NAME?", trace), ("CALC1:MEAS{}:PAR?", trace[-3:])):
+            for candidate in reversed(numbers):
+                if self.read(query.format(candidate)) == wanted:
+                    return candidate
+        selected = self.read("CALC1:PAR:MNUM?") if self._is_selected else None
+        return round(number(selected)) if selected else None
 
     def _first_refused(self, settings: Sequence[Borrowed], unread: set[Borrowed]) -> str | None:
         for setting in settings:

@@ -48,7 +48,7 @@ def vna(model, changes=None, **keys):
     table = {
         "driver": "scpi-vna",
         "resource": "FILL-IN",
-        "power": "0 dBm",
+        "power": "-2 dBm",
         "timeout": "5 s",
         **keys,
     }

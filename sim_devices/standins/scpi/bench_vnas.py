@@ -1,4 +1,4 @@
-"""Keysight's PNA and ENA, and R&S's ZNB: channel 1 of each, from the sources in the driver's notes.
+"""What bench VNAs share, and channel 1 of Keysight's ENA and R&S's ZNB, from the driver's sources.
 
 A triggered sweep ends only at `*OPC?` or `*WAI`. Until then, and while it sweeps by itself, the
 trace is that of the sweep before.
@@ -6,7 +6,6 @@ trace is that of the sweep before.
 
 from __future__ import annotations
 
-import math
 import re
 from abc import abstractmethod
 
@@ -14,6 +13,7 @@ from sim_devices.standins.scpi.network_analyser import NetworkAnalyser
 from sim_devices.standins.scpi.parser import HERTZ, Mnemonic, Number, ScpiError, Switch
 
 _NAME = r"""['"](\w+)['"]"""
+PATHS = tuple(f"S{receiving}{sending}" for receiving in "1234" for sending in "1234")
 
 
 class DataFormat(Mnemonic):
@@ -37,7 +37,7 @@ class BenchVna(NetworkAnalyser):
         self._is_sweeping = False
         add, action, changed = self.parser.setting, self.parser.action, self.changed
         add(":OUTPut#[:STATe]", self.output, changed)
-        add(":SOURce#:POWer#[:LEVel][:IMMediate][:AMPLitude]", self.level, changed)
+        add(":SOURce#:POWer@[:LEVel][:IMMediate][:AMPLitude]", self.level, changed)
         add(":SENSe#:FREQuency:STARt", self.start_hz, self.start_moved)
         add(":SENSe#:FREQuency:STOP", self.stop_hz, self.stop_moved)
         add(":SENSe#:FREQuency:CW", self.cw_hz, changed)
@@ -62,12 +62,12 @@ class BenchVna(NetworkAnalyser):
     def abort(self) -> None:
         self._is_sweeping = False
 
-    def complex_data(self, kind: str = "SDATA") -> str:
+    def complex_data(self, kind: str = "SDATA", name: str | None = None) -> str:
         if kind.upper() not in ("SDAT", "SDATA"):
             raise ScpiError(-224)
-        if self.selected not in self.traces:
+        if (name := name or self.selected) not in self.traces:
             raise ScpiError(-221)
-        points = self.trace(self.traces[self.selected])
+        points = self.trace(self.traces[name])
         if self.sweeps_freely():
             self.sweep()
         if self.format.value != "ASC":
@@ -76,13 +76,13 @@ class BenchVna(NetworkAnalyser):
 
     def add_named_traces(self, define: str, quote: str, parameter: str) -> None:
         def add(text: str) -> None:
-            name, measured = _parts(rf"{_NAME}\s*,\s*{parameter}", text)
+            name, measured = parts_of(rf"{_NAME}\s*,\s*{parameter}", text)
             if name in self.traces and quote == '"':  # R&S replaces it
                 raise ScpiError(104)
             self.traces[name] = measured
 
         def known(text: str) -> str:
-            (name,) = _parts(_NAME, text)
+            (name,) = parts_of(_NAME, text)
             if name not in self.traces:
                 raise ScpiError(self.unknown_trace_error)
             return name
@@ -117,65 +117,10 @@ class BenchVna(NetworkAnalyser):
         return "1"
 
 
-def _parts(pattern: str, text: str) -> tuple[str, ...]:
+def parts_of(pattern: str, text: str) -> tuple[str, ...]:
     if (found := re.fullmatch(pattern, text)) is None:
         raise ScpiError(-224)
     return found.groups()
-
-
-class KeysightPna(BenchVna):
-    identity = "Keysight Technologies,N5227B,stand-in,1.0"
-    band_hz = (10e6, 67e9)
-    levels_dbm = (-30, 13)
-    unknown_trace_error = 106
-
-    def add_commands(self) -> None:
-        self.sweep_type = Mnemonic("LIN", ("LINear", "LOGarithmic", "POWer", "CW"))
-        self.source = Mnemonic("IMM", ("IMMediate", "EXTernal", "MANual"))
-        self.mode = Mnemonic("CONT", ("HOLD", "CONTinuous", "SINGle"))
-        self.interpolation, self.slope = Switch(True), Switch(False)
-        self.port_mode = Mnemonic("AUTO", ("AUTO", "ON", "OFF"))
-        self.calibrated_paths = {"S11", "S21", "S12", "S22"}
-        super().add_commands()
-        self.parser.setting(":SOURce#:POWer[:LEVel]:SLOPe:STATe", self.slope, self.changed)
-        self.parser.setting(":SOURce#:POWer#:MODE", self.port_mode, self.changed)
-        self.parser.action(":SENSe#:CORRection[:STATe]?", self._correction_state)
-        self.parser.action(":CALCulate#:CORRection[:STATe]:INDicator?", self._trace_correction)
-        self.add_named_traces("[:DEFine]", '"', r"(S\d\d)")
-        self.parser.setting(":SENSe#:SWEep:MODE", self.mode, self._accept_triggers)
-        self.parser.setting(":SENSe#:CORRection:INTerpolate[:STATe]", self.interpolation)
-        self.parser.action(":ABORt", self.abort)
-        self.parser.action(
-            ":SYSTem:CHANnels:CATalog?", lambda: f'"{",".join(map(str, self.channels))}"'
-        )
-
-    def stimulus_hz(self) -> tuple[float, float]:
-        if self.sweep_type.value in ("CW", "POW"):
-            self.correction.value &= self.interpolation.value
-            return self.cw_hz.value, self.cw_hz.value
-        return self.start_hz.value, self.stop_hz.value
-
-    def sweeps_freely(self) -> bool:
-        return self.mode.value == "CONT" and self.source.value == "IMM"
-
-    def level_w(self) -> float:
-        """The slope, here 1 dB a gigahertz, counts from 0 Hz and not from the sweep's start."""
-        return super().level_w() * math.pow(10, self.slope.value * self.stimulus_hz()[0] / 1e10)
-
-    def _correction_state(self) -> str:
-        if self.selected not in self.traces:
-            raise ScpiError(103)
-        return self.correction.get("")
-
-    def _trace_correction(self) -> str:
-        is_on = self._correction_state() == "1"
-        return "INT" if is_on and self.traces[self.selected] in self.calibrated_paths else "NONE"
-
-    def _accept_triggers(self) -> None:
-        if self.mode.value == "SING":
-            self.mode.value = "HOLD"
-            if self.source.value == "IMM":
-                self.begin_sweep()
 
 
 class KeysightEna(BenchVna):
@@ -187,7 +132,7 @@ class KeysightEna(BenchVna):
         self.sweep_type = Mnemonic("LIN", ("LINear", "LOGarithmic", "POWer"))
         self.source = Mnemonic("INT", ("INTernal", "EXTernal", "MANual", "BUS"))
         self.continuous, self.slope = Switch(True), Switch(False)
-        self.parameter = Mnemonic("S11", ("S11", "S21", "S12", "S22"))
+        self.parameter = Mnemonic("S11", PATHS)
         self.level.step = 0.05
         super().add_commands()
         add, action = self.parser.setting, self.parser.action

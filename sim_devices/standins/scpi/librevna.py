@@ -7,6 +7,7 @@ Without one, the trace stays as it is, however old.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -15,6 +16,7 @@ from sim_devices.standins.scpi.parser import Mnemonic, Number, Parser, ScpiError
 
 _COMMAND_ERROR_BIT = 32
 _POLLS_A_SWEEP = 3
+_HIGHEST_LEVELLED_DBM = -1.6  # Hardware.hpp; it accepts up to 0 dBm
 _TRACES = ("S11", "S12", "S21", "S22")
 
 
@@ -44,6 +46,7 @@ class LibreVna(NetworkAnalyser):
         action(":DEVice:CONNect?", lambda: self.device)
         action(":DEVice:MODE?", lambda: "VNA")
         action(":DEVice:STAtus:ADCOVERload?", lambda: _truth(self.fault == "overload"))
+        action(":DEVice:STAtus:UNLEVel?", lambda: _truth(self._is_unlevelled()))
         self.parser.setting(":VNA:SWEEP", Mnemonic("FREQUENCY", ("FREQUENCY", "POWER")))
         self._add_number(":VNA:FREQuency:START", self.start_hz, self.start_moved)
         self._add_number(":VNA:FREQuency:STOP", self.stop_hz, self.stop_moved)
@@ -74,6 +77,9 @@ class LibreVna(NetworkAnalyser):
         """At zero span a point's time takes the place of its frequency, and picks wrong terms."""
         return self.correction.value and self.stop_hz.value > self.start_hz.value
 
+    def level_w(self) -> float:
+        return min(super().level_w(), 1e-3 * math.pow(10, _HIGHEST_LEVELLED_DBM / 10))
+
     def changed(self) -> None:
         super().changed()
         self.correction.value = self.calibrated_hz is not None  # it keeps the nearest terms
@@ -97,6 +103,9 @@ class LibreVna(NetworkAnalyser):
 
         self.parser.command(header, change)
         self.parser.action(f"{header}?", lambda: f"{setting.value:.12g}")
+
+    def _is_unlevelled(self) -> bool:
+        return self.output.value and self.level.value > _HIGHEST_LEVELLED_DBM
 
     def _event_status(self) -> str:
         status = _COMMAND_ERROR_BIT * bool(self.parser.errors)

@@ -49,9 +49,12 @@ def _forms(mnemonic: str) -> tuple[str, str]:
 
 
 def header_pattern(header: str) -> re.Pattern[str]:
-    """From a manual's notation, such as `[:SENSe#]:FREQuency[:CW]`; # is an optional suffix 1."""
+    """From a manual's notation, such as `[:SENSe#]:FREQuency[:CW]`.
+
+    # is an optional suffix 1, and @ the optional number of a port.
+    """
     pattern = re.sub("[A-Za-z]+", lambda m: "(?:{}|{})".format(*_forms(m[0])), header)
-    for mark, meaning in (("[", "(?:"), ("]", ")?"), ("#", "1?"), ("*", r"\*")):
+    for mark, meaning in (("[", "(?:"), ("]", ")?"), ("#", "1?"), ("@", "[1-4]?"), ("*", r"\*")):
         pattern = pattern.replace(mark, meaning)
     return re.compile(pattern)
 

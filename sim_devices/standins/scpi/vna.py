@@ -5,9 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from sim_devices.standins.base import Standin
-from sim_devices.standins.scpi.bench_vnas import KeysightEna, KeysightPna, RsZnb
+from sim_devices.standins.scpi.bench_vnas import KeysightEna, RsZnb
 from sim_devices.standins.scpi.librevna import LibreVna
 from sim_devices.standins.scpi.network_analyser import NetworkAnalyser
+from sim_devices.standins.scpi.pna import KeysightPna
 from sim_devices.world import World
 
 _MODELS: dict[str, type[NetworkAnalyser]] = {

@@ -8,13 +8,15 @@ from controller.procedures.diagnosis import Diagnosis
 from drivers.bench.bench import Bench
 from drivers.bench.config import load_bench
 from drivers.errors import DeviceError, DoubtfulInterval, InputError
+from drivers.notes import collecting_notes
 from drivers.scpi.visa import ExchangeError
 from drivers.scpi.vna_channel import parse_sweep, power_ratio
 from sim_devices import simulate
 from sim_devices.standins.scpi.parser import Mnemonic, Number, Switch
+from sim_devices.standins.scpi.pna import KeysightPna
 from tests.support.scpi import FAULTS, VNAS, vna
 
-FULL = np.array([[np.sqrt(1e-3)]])
+FULL = np.array([[np.sqrt(10**-3.2)]])  # -2 dBm
 
 
 def set_up_of(instrument):
@@ -149,6 +151,59 @@ def test_a_calibration_of_another_path_gives_no_watts():
             assert receiver.reading_unit == "relative"
 
 
+def test_an_invalid_calibration_gives_no_watts():
+    with vna("keysight-pna") as (transmitter, receiver, instrument):
+        instrument.indicator = "INV"
+        with transmitter, receiver:
+            assert receiver.reading_unit == "relative"
+
+
+def assert_reads_watts(transmitter, receiver, instrument):
+    found = set_up_of(instrument)
+    with transmitter, receiver:
+        transmitter.transmit(FULL)
+        power_w = new_pattern(instrument.world, np.random.default_rng(0))
+        receiver.compare()
+        assert receiver.reading == pytest.approx(power_w, rel=1e-4, abs=0)
+        assert receiver.reading_unit == "W"
+    assert set_up_of(instrument) == found
+
+
+@pytest.mark.parametrize("lacking", [["DATA"], ["DATA", "PARameter:SELect"]])
+def test_an_e5080_is_read_by_the_measurements_number(monkeypatch, lacking):
+    def add_fewer(self):
+        add_commands(self)
+        for header in lacking:
+            for is_query in (False, True):
+                self.parser._handlers.pop((f":CALCulate#:{header}", is_query), None)
+
+    add_commands = KeysightPna.add_commands
+    monkeypatch.setattr(KeysightPna, "add_commands", add_fewer)
+    with vna("keysight-pna") as bench:
+        assert_reads_watts(*bench)
+
+
+@pytest.mark.parametrize("parameter", ["S12", "S43"])
+@pytest.mark.parametrize("model", VNAS[:3])
+def test_any_pair_of_ports_can_be_measured(model, parameter):
+    with vna(model, parameter=parameter) as bench:
+        assert_reads_watts(*bench)
+
+
+@pytest.mark.parametrize("is_read", [True, False])
+@pytest.mark.parametrize(("level_dbm", "count"), [(0, 1), (-2, 0)])
+def test_a_librevna_past_its_levelled_range_is_noted(level_dbm, count, is_read):
+    with (
+        collecting_notes() as notes,
+        vna("librevna", power="0 dBm") as (transmitter, receiver, _),
+        transmitter,
+        receiver,
+    ):
+        transmitter.transmit(np.array([[10 ** (level_dbm / 20 - 1.5)]]))
+        (receiver.compare if is_read else transmitter.verify)()
+    assert ["unlevelled" in text for text in notes] == [True] * count
+
+
 def test_a_librevna_outside_the_labs_band_gives_no_watts():
     with vna("librevna") as (transmitter, receiver, instrument):
         instrument.by_hand("VNA:FREQ:START 2500000000")
@@ -260,7 +315,7 @@ def test_the_shipped_setup_finds_the_beam(tmp_path):
 
 
 def test_check_does_not_take_noise_for_a_link():
-    with simulate("vna-ris", {"simulation.noise_floor": "1 mW"}) as bench:
+    with simulate("vna-ris", {"simulation.noise_floor": "1 uW"}) as bench:
         failures = [finding.subject for finding in Diagnosis(bench).findings() if finding.cause]
     assert failures == ["link"]
 
