@@ -20,6 +20,7 @@ SAMPLE_RATE = Attribute(CHIPS[0], "voltage0", "sampling_frequency")
 MODES = tuple(Attribute(chip, None, "ensm_mode") for chip in CHIPS)
 BOOT_RATE_HZ = 30.72e6
 _LOWEST_HZ, _HIGHEST_HZ = 47e6, 6e9
+_RATES_WITHOUT_FIR_HZ = (2_083_333, 61_440_000)
 _SYNC_STEPS = 6
 _INTERFACE_DELAY_REGISTERS = (6, 7)
 
@@ -92,14 +93,26 @@ def end_loopback(link: IioLink, chip: str) -> None:
 def sample_rate_hz(link: IioLink, wanted_hz: float | None) -> float | None:
     """The chip's one rate for both directions, after asking for `wanted_hz`. None: not told."""
     sides = (SAMPLE_RATE, SAMPLE_RATE._replace(output=False))
-    if wanted_hz is not None:  # a loaded FIR filter can rule it out; the radio's own then serves
-        link.write_unless_refused(sides[1], round(wanted_hz), confirm=False)
+    if wanted_hz is not None:
+        _ask_for_rate(link, sides[1], round(wanted_hz))
     for side in sides:
         if (found := link.read_unless_refused(side)) is not None:
             if not 1e4 <= (rate_hz := float(found)) <= 1e9:
                 raise DeviceError(link.name, f"it reports {rate_hz:g} samples a second; reboot it")
             return rate_hz
     return None
+
+
+def _ask_for_rate(link: IioLink, rate: Attribute, wanted_hz: int) -> None:
+    """Or for the nearest. The range depends on the FIR filter that is loaded, if any."""
+    if link.write_unless_refused(rate, wanted_hz, confirm=False):
+        return
+    tells_range = link.has(rate._replace(name=f"{rate.name}_available"))
+    lowest, highest = (allowed_range(link, rate) if tells_range else None) or _RATES_WITHOUT_FIR_HZ
+    # The range's lower end is rounded down.
+    nearest_hz = round(min(max(wanted_hz, lowest + 1), highest))
+    if nearest_hz != wanted_hz:
+        link.write_unless_refused(rate, nearest_hz, confirm=False)
 
 
 def bypass_resampler(link: IioLink, core: str, rate_hz: float) -> None:

@@ -26,6 +26,7 @@ from drivers.sdr.receiver import CaptureError, ToneReceiver
 from drivers.sdr.tone_finder import Block
 
 _ADC_STEPS = 2048  # 12 bits, in the lower end of each int16
+_USUAL_BANDWIDTH_HZ = 18e6
 _OSCILLATOR = Attribute(chips.CHIPS[0], "altvoltage0", "frequency")
 _RECEIVING_MODES = ("fdd", "rx")
 
@@ -43,6 +44,7 @@ class IioReceiver(ToneReceiver):
         channel: Literal[0, 1] = 0,
         gain_db: Annotated[float, Field(ge=-10, le=77)] = 20.0,
         sample_rate_hz: Annotated[float, Field(ge=5.21e5, le=61.44e6)] = 3e6,
+        bandwidth_hz: Annotated[float, Field(ge=1e4)] | None = None,
         frequency_tolerance_hz: Positive | None = None,
         full_scale_power_w: Positive | None = None,
         timeout_s: Timeout = 1.0,
@@ -54,12 +56,18 @@ class IioReceiver(ToneReceiver):
         self._uri = checked_uri(uri)
         name = f"receiver (iio, {self._uri})"
         super().__init__(
-            name, frequency_hz, interval_s, frequency_tolerance_hz, full_scale_power_w, timeout_s
+            name,
+            frequency_hz=frequency_hz,
+            interval_s=interval_s,
+            sample_rate_hz=sample_rate_hz,
+            bandwidth_hz=bandwidth_hz,
+            frequency_tolerance_hz=frequency_tolerance_hz,
+            full_scale_power_w=full_scale_power_w,
+            timeout_s=timeout_s,
         )
         self._channel = channel
         self._gain = Attribute(chips.CHIPS[0], f"voltage{channel}", "hardwaregain", output=False)
         self._gain_db = round(gain_db)
-        self._wanted_rate_hz = sample_rate_hz
         self._host: IioTransmitter | None = None
         self._own_link: IioLink | None = None
         self._settings: dict[Attribute, Value] = {}
@@ -71,7 +79,7 @@ class IioReceiver(ToneReceiver):
     def listen_to(self, transmitter: Transmitter) -> None:
         super().listen_to(transmitter)
         if isinstance(transmitter, IioTransmitter) and transmitter.addresses == self.addresses:
-            self._host = transmitter
+            self._host, self.shares_radio = transmitter, True
             transmitter.wanted_rate_hz = self._wanted_rate_hz
 
     def _connect(self) -> None:
@@ -107,7 +115,8 @@ class IioReceiver(ToneReceiver):
         chips.bypass_resampler(link, self._core, rate_hz)
         chips.end_loopback(link, chips.CHIPS[0])
         bandwidth = self._gain._replace(name="rf_bandwidth")
-        link.write_unless_refused(bandwidth, round(min(rate_hz, 18e6)), confirm=False)
+        wide_hz = max(min(rate_hz, _USUAL_BANDWIDTH_HZ), 2 * self._highest_hz())
+        link.write_unless_refused(bandwidth, round(wide_hz), confirm=False)
         settings = chips.insist(link, _OSCILLATOR._replace(name="powerdown"), 0)
         chips.tune(link, _OSCILLATOR, self._tuned_hz, self._name)
         # Automatic gain would level out the very differences that are to be heard.

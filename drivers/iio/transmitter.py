@@ -27,6 +27,7 @@ from drivers.iio.link import USB_ADVICE, IioLink, LinkError, UnreachableError, c
 from drivers.iio.output_watch import OutputWatch
 from drivers.iio.silence import LOWEST_GAIN_DB, RESTARTS, UNSTEADY, silently
 from drivers.interfaces import ComplexArray
+from drivers.notes import note
 from drivers.safety.fault_reports import reporting_last
 from drivers.sdr.tones import Level, Synthesiser, ToneTransmitter, plan_tones
 
@@ -229,8 +230,7 @@ class IioTransmitter(ToneTransmitter):
 
     def _recover(self) -> None:
         self._configure()
-        phases = "" if self.keeps_phase else ", which may have changed the phases between chains"
-        self.report_fault(f"the radio rebooted, and was tuned again{phases}")
+        self._report_retune(self._name, "the radio rebooted, and was tuned again")
 
     def _configure(self) -> None:
         self._gain_is_up = False
@@ -281,7 +281,7 @@ class IioTransmitter(ToneTransmitter):
             self._do_without("multichip sync", "the radio refuses it; the chips may be out of step")
 
     def _do_without(self, what: str, why: str) -> None:
-        log.warning("%s: no %s, since %s", self._name, what, why)
+        note(f"{self._name}: no {what}, since {why}")
         self.identity += f" (no {what})"
 
 

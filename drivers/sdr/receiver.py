@@ -14,8 +14,15 @@ from drivers.files.units import format_quantity
 from drivers.interfaces import FloatArray, Transmitter
 from drivers.notes import note
 from drivers.reading_receiver import ReadingReceiver
-from drivers.sdr.tone_finder import Block, Spectrum, ToneFinder, averaged_spectrum, block_length
-from drivers.sdr.tones import USABLE_BAND, ToneTransmitter
+from drivers.sdr.tone_finder import (
+    Block,
+    Spectrum,
+    ToneFinder,
+    averaged_spectrum,
+    block_length,
+    power_in_band,
+)
+from drivers.sdr.tones import USABLE_BAND, ToneTransmitter, note_other_rate
 
 _USUAL_TOLERANCE = 50e-6  # two crystals of 25 ppm
 _LEAST_TOLERANCE_HZ = 25e3  # enough bins to tell the noise from a tone
@@ -33,16 +40,18 @@ class CaptureError(Exception):
 
 
 class ToneReceiver(ReadingReceiver):
-    """Reads the power in the transmitter's tones."""
+    """Reads the power in the transmitter's tones, or in a whole band."""
 
     feedback = "power"
-    max_beams: int | None = 1
 
     def __init__(
         self,
         name: str,
+        *,
         frequency_hz: float,
         interval_s: float,
+        sample_rate_hz: float,
+        bandwidth_hz: float | None,
         frequency_tolerance_hz: float | None,
         full_scale_power_w: float | None,
         timeout_s: float,
@@ -51,6 +60,9 @@ class ToneReceiver(ReadingReceiver):
         self._name = name
         self._full_scale = full_scale_power_w or 1.0
         self._capture_s = max(interval_s, _SHORTEST_CAPTURE_S)
+        self._wanted_rate_hz = sample_rate_hz
+        self._bandwidth_hz = bandwidth_hz
+        self.max_beams = None if bandwidth_hz else 1
         self._timeout_s = timeout_s
         self.longest_wait_s = timeout_s + self._capture_s
         tolerance_hz = frequency_tolerance_hz or _USUAL_TOLERANCE * frequency_hz
@@ -70,12 +82,19 @@ class ToneReceiver(ReadingReceiver):
 
     def open(self) -> None:
         self.close()
+        self._rate_hz = 0.0
         try:
             self._connect()
         except BaseException:
             self.close()
             raise
         self._is_open, self._finder, self._clipped = True, None, 0
+        if self.shares_radio:
+            note(
+                f"{self._name}: one radio is both ends, and what leaks inside it cannot be told "
+                "from what comes over the air. A strong leak spoils the setting and the gain; "
+                "`bitbeam check` can measure it"
+            )
         self.reset()
 
     def close(self) -> None:
@@ -89,7 +108,7 @@ class ToneReceiver(ReadingReceiver):
         if spectrum.peak >= _CLIPPING:
             self.clipped = True
             self._warn_of_clipping()
-        return self._full_scale * self._power_in_tones(spectrum.power)
+        return self._full_scale * self._power_in(spectrum.power)
 
     @abstractmethod
     def _connect(self) -> None:
@@ -103,18 +122,27 @@ class ToneReceiver(ReadingReceiver):
         """`_blocks` blocks of `_block_length` samples, all taken after this call."""
 
     def _adopt_rate(self, rate_hz: float) -> None:
-        highest_hz = self._carrier_hz + self._tolerance_hz + self._plan_hz()[-1]
-        if highest_hz > USABLE_BAND * rate_hz:
-            needed_hz = math.ceil(highest_hz / USABLE_BAND / 1e5) * 1e5
+        if self._highest_hz() > USABLE_BAND * rate_hz:
+            needed_hz = math.ceil(self._highest_hz() / USABLE_BAND / 1e5) * 1e5
+            what, key = "the tones and their tolerance", "frequency_tolerance"
+            if self._bandwidth_hz:
+                what, key = "the band", "bandwidth"
             raise InputError(
                 f"{self._name}: it samples at {format_quantity(rate_hz, 'Hz')}, too slowly to "
-                f"hold the tones and their tolerance; raise sample_rate to "
-                f"{format_quantity(needed_hz, 'Hz')}, or lower frequency_tolerance"
+                f"hold {what}; raise sample_rate to "
+                f"{format_quantity(needed_hz, 'Hz')}, or lower {key}"
             )
         if rate_hz != self._rate_hz:
+            note_other_rate(self._name, self._wanted_rate_hz, rate_hz)
             self._rate_hz, self._finder = rate_hz, None
         self._blocks = math.ceil(self._capture_s / _LONGEST_BLOCK_S)
         self._block_length = block_length(round(self._capture_s / self._blocks * rate_hz))
+
+    def _highest_hz(self) -> float:
+        """Of all that it reads, counted from where it is tuned."""
+        if self._bandwidth_hz:
+            return self._carrier_hz + self._bandwidth_hz / 2
+        return float(self._carrier_hz + self._tolerance_hz + self._plan_hz()[-1])
 
     def _plan_hz(self) -> FloatArray:
         plan = self._source and self._source.tone_plan
@@ -131,7 +159,9 @@ class ToneReceiver(ReadingReceiver):
                 time.sleep(_FIRST_PAUSE_S * (2 ** (attempt - 1) - 1))
         raise DeviceError(self._name, f"{problem}, after {_ATTEMPTS} tries", "capture")
 
-    def _power_in_tones(self, spectrum: FloatArray) -> float:
+    def _power_in(self, spectrum: FloatArray) -> float:
+        if self._bandwidth_hz:
+            return power_in_band(spectrum, self._rate_hz, self._carrier_hz, self._bandwidth_hz)
         if self._finder is None:
             self._finder = ToneFinder(self._rate_hz, self._carrier_hz, self._tolerance_hz)
         on_air_hz = self._source.tones_on_air_hz if self._source else _PLAIN_CARRIER
@@ -140,6 +170,7 @@ class ToneReceiver(ReadingReceiver):
     def _warn_of_clipping(self) -> None:
         self._clipped += 1
         advice = "such readings are too low; lower the receiver's gain, or add an attenuator"
-        note(f"{self._name}: its samples are clipping, and {advice}")
+        if self._clipped == 1:
+            note(f"{self._name}: its samples are clipping, and {advice}")
         if math.log10(self._clipped).is_integer():
             self.report_fault(f"clipping in {self._clipped} interval(s) so far: {advice}")

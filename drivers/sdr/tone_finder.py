@@ -23,6 +23,7 @@ Block = NDArray[np.complex64]
 _BLOCK_STEP = 8
 _LOBE_BINS = 4  # either side of a tone; a Hann window puts 99.99% of it there
 _DRIFT_HZ = 5e3  # from one interval to the next
+_SIDEBANDS_HZ = 12e3  # either side of a tone; under half the way to the next
 # A bin of noise passes 30 times its median once in 10^9.
 _CLEAR_OF_NOISE = 30.0
 _HARMONIC = 1e-4  # the most that a tone's second harmonic is taken to carry
@@ -57,6 +58,20 @@ def averaged_spectrum(blocks: Iterable[Block]) -> Spectrum:
 def _window(length: int) -> NDArray[np.float32]:
     hann = np.sin(np.pi * np.arange(length) / length) ** 2
     return np.asarray(hann / math.sqrt(length * float(hann @ hann)), dtype=np.float32)
+
+
+def power_in_band(spectrum: FloatArray, rate_hz: float, centre_hz: float, width_hz: float) -> float:
+    """All of it, but for the receiver's own DC offset."""
+    bins = scipy.fft.fftfreq(len(spectrum), 1 / len(spectrum))
+    is_in_band = np.abs(bins * rate_hz / len(spectrum) - centre_hz) <= width_hz / 2
+    return float(spectrum[is_in_band & (np.abs(bins) > _LOBE_BINS)].sum())
+
+
+def _is_peak(strength: FloatArray, at: int, bin_hz: float) -> bool:
+    """Whether this is a tone, and not the phase noise or a sideband of a stronger one."""
+    reach = max(round(_SIDEBANDS_HZ / bin_hz), 3 * _LOBE_BINS)
+    beside = strength[max(at - reach, 0) : at + reach + 1]
+    return bool(strength[at] >= max(beside.max(), _CLEAR_OF_NOISE * np.median(beside)))
 
 
 class ToneFinder:
@@ -98,7 +113,8 @@ class ToneFinder:
         is_near = np.abs(np.abs(moves_hz) - steps_hz).min(axis=0) <= _DRIFT_HZ
         nearby = strength * is_near
         best, best_near = int(strength.argmax()), int(nearby.argmax())
-        if nearby[best_near] > noise and strength[best] <= self._strongest:
+        is_tone = nearby[best_near] > noise and _is_peak(strength, best_near, bin_hz)
+        if is_tone and strength[best] <= self._strongest:
             best = best_near  # a stranger's signal cannot take the place of a weak tone
         elif strength[best] > noise:
             self._strongest = max(strength[best], self._strongest * (best == best_near))

@@ -10,6 +10,7 @@ import numpy as np
 from drivers.errors import InputError
 from drivers.files.units import dbm, format_quantity
 from drivers.interfaces import ComplexArray, FloatArray, Transmitter, checked_beams
+from drivers.notes import note
 
 # Wide enough that a detector with a sloppy interval sees little beat, and narrow enough that
 # all tones see one channel.
@@ -19,6 +20,7 @@ USABLE_BAND = 0.4  # of the sample rate; the radios' filters droop beyond
 _PERIODS = np.arange(960, 4097, 8)  # DMA engines move whole words
 _SPACINGS_TRIED = 8
 _MOST_OVERLAP = 1e-3
+_SAME_RATE = 0.01
 
 _USUAL_PEAK = 0.49  # of full scale, where the amplifiers are linear
 _HIGHEST_PEAK = 0.98
@@ -57,6 +59,20 @@ class ToneTransmitter(Transmitter):
             self.tones_on_air_hz = np.empty(0)
         else:
             self.tones_on_air_hz = self.tone_plan.offsets_hz[np.flatnonzero(np.any(beams, axis=0))]
+
+    def _report_retune(self, name: str, what: str) -> None:
+        if not self.keeps_phase:
+            what += ", which may have changed the phases between the chains"
+            note(f"{name}: {what}, so what was learned before may no longer hold")
+        self.report_fault(what)
+
+
+def note_other_rate(name: str, wanted_hz: float, rate_hz: float) -> None:
+    if not math.isclose(rate_hz, wanted_hz, rel_tol=_SAME_RATE):
+        note(
+            f"{name}: it cannot run at sample_rate = {format_quantity(wanted_hz, 'Hz')}, and runs "
+            f"at {format_quantity(rate_hz, 'Hz')}"
+        )
 
 
 def plan_tones(count: int, rate_hz: float, interval_s: float) -> TonePlan:

@@ -14,6 +14,7 @@ import numpy as np
 
 from drivers.errors import InputError
 from drivers.files.units import format_quantity
+from drivers.notes import note
 from drivers.sdr.receiver import CaptureError
 from drivers.sdr.tone_finder import Block
 from drivers.uhd.radio import TUNING_TOLERANCE_HZ, Radio
@@ -21,6 +22,7 @@ from drivers.uhd.radio import TUNING_TOLERANCE_HZ, Radio
 _SHORTEST_NOTICE_S = 2e-3  # for the command to reach the device; doubled whenever it is late
 _LONGEST_NOTICE_S = 0.25
 _NOTICE_DECAY = 0.98
+_ROUNDED_UP_DB = 5.0  # labs ask a B210 for 80 dB, and UHD gives its highest, 76
 _QUIET_S = 0.05
 _MOST_LEFTOVERS = 10_000
 
@@ -66,6 +68,9 @@ class ReceiveChannel:
                 f"{format_quantity(found_hz, 'Hz')}; change frequency"
             )
         span = radio.told("get_rx_gain_range", None, channel)
+        if span is not None and 0 < gain_db - span.stop() <= _ROUNDED_UP_DB:
+            note(f"receiver: gain = {gain_db:g} dB is too high, so it uses {span.stop():g} dB")
+            gain_db = span.stop()
         if span is not None and not span.start() <= gain_db <= span.stop():
             raise InputError(
                 f"gain = {gain_db:g} dB is out of its range; choose from {span.start():g} to "

@@ -32,20 +32,27 @@ class UsrpReceiver(ToneReceiver):
         gain_db: Annotated[float, Field(ge=-20, le=100)] = 20.0,
         sample_rate_hz: Annotated[float, Field(ge=2e5, le=1e8)] = 2.5e6,
         clock_source: ClockSource | None = None,
+        bandwidth_hz: Annotated[float, Field(ge=1e4)] | None = None,
         frequency_tolerance_hz: Positive | None = None,
         full_scale_power_w: Positive | None = None,
         timeout_s: Timeout = 1.0,
     ) -> None:
         name = f"receiver (uhd, {args})"
         super().__init__(
-            name, frequency_hz, interval_s, frequency_tolerance_hz, full_scale_power_w, timeout_s
+            name,
+            frequency_hz=frequency_hz,
+            interval_s=interval_s,
+            sample_rate_hz=sample_rate_hz,
+            bandwidth_hz=bandwidth_hz,
+            frequency_tolerance_hz=frequency_tolerance_hz,
+            full_scale_power_w=full_scale_power_w,
+            timeout_s=timeout_s,
         )
         self._args = args
         self._addresses = addresses_in(args)
         self._channel = channel
         self._antenna = antenna
         self._gain_db = gain_db
-        self._wanted_rate_hz = sample_rate_hz
         self._clock_source = clock_source
         self._host: UsrpTransmitter | None = None
         self._own_radio: Radio | None = None
@@ -61,6 +68,7 @@ class UsrpReceiver(ToneReceiver):
             if self._clock_source is not None:
                 raise InputError("this is the transmitter's radio; set clock_source there alone")
             self._host, transmitter.before_tuning = transmitter, self._claim_channel
+            self.shares_radio = True
 
     def _uhd(self) -> Any:
         """The package whose MultiUSRP is opened."""

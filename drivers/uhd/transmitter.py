@@ -24,7 +24,7 @@ from drivers.bench.schema import Count, Positive, Timeout
 from drivers.errors import DeviceError, DoubtfulInterval, InputError, OutputSwitchedOff
 from drivers.interfaces import ComplexArray, FloatArray, checked_beams
 from drivers.safety.fault_reports import reporting_last
-from drivers.sdr.tones import Level, Synthesiser, ToneTransmitter, plan_tones
+from drivers.sdr.tones import Level, Synthesiser, ToneTransmitter, note_other_rate, plan_tones
 from drivers.uhd.library import check_numpy, import_uhd
 from drivers.uhd.radio import (
     UNREACHED_ADVICE,
@@ -233,7 +233,8 @@ class UsrpTransmitter(ToneTransmitter):
         radio.lowest_gain()
         self.identity = f"{radio.set_clocks(*self._sources)}, {self._args}"
         self.before_tuning(radio)
-        self._rate_hz = radio.set_rate(self._rate_hz)
+        wanted_hz, self._rate_hz = self._rate_hz, radio.set_rate(self._rate_hz)
+        note_other_rate(self._name, wanted_hz, self._rate_hz)
         self.tone_plan = plan_tones(self._level.beams, self._rate_hz, self._interval_s)
         # Whole decibels suit every daughterboard.
         self._gains_db = radio.reachable_gains(math.ceil(self._level.wanted_gain_db))
@@ -241,7 +242,7 @@ class UsrpTransmitter(ToneTransmitter):
         radio.tune(self._frequency_hz)
         self._streamer = radio.streamer()
         if self._is_open and not self.keeps_phase:
-            self.report_fault("retuned, which may have changed the phases between the chains")
+            self._report_retune(self._name, "retuned")
         return radio
 
     def _play(self, beams: ComplexArray) -> list[str]:

@@ -28,6 +28,8 @@ class Airwaves:
         self.crystal_error = _CRYSTAL_ERROR
         """Of the transmitter, as a receiver in another radio sees it."""
         self.carrier_leak = _CARRIER_LEAK
+        self.own_leak: complex = 0
+        """From each transmit chain straight into a receiver in the same radio, as an amplitude."""
         self.transmitting_radio: Any = None
         """The transmitter's stand-in, which also serves a receiver at the same address."""
         self._tones_hz: FloatArray = np.empty(0)
@@ -53,6 +55,10 @@ class Airwaves:
             return [(carrier_hz, reading_w)]
         channel = world.elements @ world.channel.cascaded + world.channel.direct
         powers = np.abs(channel @ beams) ** 2
+        if same_radio and self.own_leak:
+            over_the_air, powers = powers.sum(), np.abs((channel + self.own_leak) @ beams) ** 2
+            added_w = world.config.simulation.efficiency * (powers.sum() - over_the_air)
+            reading_w = max(reading_w + float(added_w), 0.0)
         shares = powers / powers.sum() if powers.any() else powers
         leak_w = world.config.simulation.efficiency * abs(channel @ full_scales) ** 2
         tones = zip((carrier_hz + tones_hz).tolist(), (shares * reading_w).tolist(), strict=True)

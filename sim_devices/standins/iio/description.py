@@ -62,6 +62,7 @@ def context_xml(model: str) -> Element:
         "hardwaregain": "71.000000 dB",
         "hardwaregain_available": "[-3 1 71]",
         "rf_bandwidth": "18000000",
+        "sampling_frequency_available": "[2083333 1 61440000]",
     }
     for chip in range(chips):
         phy = device(PHYS[chip], ensm_mode="fdd", multichip_sync="")

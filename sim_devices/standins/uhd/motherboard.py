@@ -42,7 +42,9 @@ class Motherboard:
         """Each queued waveform and when it starts. None ends the burst."""
         self.told_s = threading.local()
         """The time as each thread last read it."""
-        self.now_s: float = self.ask({})["now_s"]
+        found = self.ask({})
+        self.now_s: float = found["now_s"]
+        self.model: str = found["model"]
         self.tx_frequencies_hz = [0.0] * len(self.tx_gains_db)
         self._read_at = time.monotonic()
 

@@ -13,7 +13,7 @@ from sim_devices.standins.uhd.streamers import FakeRxStreamer, FakeTxStreamer
 
 _ALL = 2**64 - 1  # UHD's ALL_CHANS and ALL_MBOARDS
 TX_GAINS_DB = (0.0, 31.5, 0.5)
-_RX_GAINS_DB = (0.0, 37.5, 0.5)
+RX_GAINS_DB = {"X310": (0.0, 37.5, 0.5), "B210": (0.0, 76.0, 1.0)}  # the latter: ad9361_ctrl.hpp
 _RX_CHANNELS = 2
 _RX_ANTENNAS = ["TX/RX", "RX2"]
 _TUNING_HZ = (10e6, 6e9)
@@ -21,7 +21,7 @@ _MASTER_CLOCK_HZ = 200e6
 
 
 class FakeMultiUsrp:
-    """An X310 with as many channels as the bench has antennas."""
+    """An X310 with as many channels as the bench has antennas, or with a B210's receive gains."""
 
     def __init__(self, types: Any, args: str) -> None:
         self._types = types
@@ -35,7 +35,7 @@ class FakeMultiUsrp:
         return 1
 
     def get_mboard_name(self, mboard: int = 0) -> str:
-        return "Simulated X310"
+        return f"Simulated {self._board.model}"
 
     def get_tx_num_channels(self) -> int:
         return len(self._board.tx_gains_db)
@@ -122,13 +122,13 @@ class FakeMultiUsrp:
         return self._rx[chan]["tuned_hz"]
 
     def get_rx_gain_range(self, chan: int = 0) -> Any:
-        return self._types.MetaRange(*_RX_GAINS_DB)
+        return self._types.MetaRange(*RX_GAINS_DB[self._board.model])
 
     def set_rx_agc(self, enable: bool, chan: int = 0) -> None:
         raise RuntimeError("NotImplementedError: set_rx_agc() is not supported on this radio")
 
     def set_rx_gain(self, gain: float, chan: int = 0) -> None:
-        self._rx[chan]["gain_db"] = _nearest_gain_db(gain, *_RX_GAINS_DB)
+        self._rx[chan]["gain_db"] = _nearest_gain_db(gain, *RX_GAINS_DB[self._board.model])
 
     def get_rx_sensor_names(self, chan: int = 0) -> list[str]:
         return ["lo_locked"]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import json
 import math
+import re
 import socket
 import threading
 import time
@@ -19,7 +20,7 @@ from drivers.uhd.transmitter import UsrpTransmitter
 from sim_devices.standins.airwaves import Airwaves, full_scale_at_no_gain_w, is_one_radio
 from sim_devices.standins.base import Standin
 from sim_devices.standins.spectrum import PASSBAND_HZ, Tones
-from sim_devices.standins.uhd.multi_usrp import TX_GAINS_DB, FakeMultiUsrp
+from sim_devices.standins.uhd.multi_usrp import RX_GAINS_DB, TX_GAINS_DB, FakeMultiUsrp
 from sim_devices.standins.uhd.value_types import package_without_device
 from sim_devices.standins.wire import Wire, WireServer
 from sim_devices.world import World
@@ -35,6 +36,13 @@ def _fake_package() -> Any:
     uhd = package_without_device()
     uhd.usrp.MultiUSRP = partial(FakeMultiUsrp, uhd.types)
     return uhd
+
+
+def _model_for(args: str, receive_gain_db: float) -> str:
+    """The one that `args` names, or else one that has this gain."""
+    if named := re.search(r"(?:type|product)=\s*(b2|e3|x3|usrp2)", args.lower()):
+        return "B210" if named[1] in ("b2", "e3") else "X310"
+    return "B210" if receive_gain_db > RX_GAINS_DB["X310"][1] else "X310"
 
 
 class TwinUsrp(UsrpTransmitter):
@@ -65,6 +73,9 @@ class UsrpStandin(Standin):
         self._tones: Tones | None = None
         self._starved = False
         self._airwaves = Airwaves.of(world)
+        receiver = world.config.devices["receiver"]
+        gain_db = receiver.arguments["gain_db"] if receiver.driver == "uhd" else 0.0
+        self._model = _model_for(self.arguments["args"], gain_db)
         self._boot()
 
     @property
@@ -109,6 +120,7 @@ class UsrpStandin(Standin):
 
     def _answer(self, wire: Wire, message: dict[str, Any]) -> dict[str, Any]:
         reply = self._capture() if message.get("listen") else {}
+        reply["model"] = self._model
         with self._lock:
             starved = self._starved and self._streaming is wire
             if "now_s" in message:
@@ -133,7 +145,10 @@ class UsrpStandin(Standin):
         if (fault := self.world.faults["receiver"].draw(_CAPTURE_FAULTS)) == "closed":
             raise ConnectionError(fault)
         lines = self._airwaves.listen(self.world, same_radio=self.role == "transmitter")
-        full_scale_w = full_scale_at_no_gain_w(self.world.config.devices["receiver"].arguments)
+        keys, top_db = self.world.config.devices["receiver"].arguments, RX_GAINS_DB[self._model][1]
+        full_scale_w = full_scale_at_no_gain_w(keys | {"gain_db": min(keys["gain_db"], top_db)})
+        if keys["full_scale_power_w"] is None:  # all models are alike at their highest gain
+            full_scale_w *= 10 ** ((top_db - RX_GAINS_DB["X310"][1]) / 10)
         return {"fault": fault, "lines": [(hz, power_w / full_scale_w) for hz, power_w in lines]}
 
     def _radiate(self) -> None:

@@ -75,6 +75,19 @@ def test_a_strangers_signal_does_not_take_the_place_of_a_weak_tone():
     assert air.read([1e-7], stranger=stranger) == pytest.approx(1e-7, rel=0.05)
 
 
+@pytest.mark.parametrize("jump_hz", [8e3, -8e3, 12e3, 40e3])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_tones_phase_noise_is_not_taken_for_the_tone_after_a_jump(jump_hz, seed):
+    rng, finder = np.random.default_rng(seed), ToneFinder(RATE_HZ, CARRIER_HZ, TOLERANCE_HZ)
+    for offset_hz, power in ((0, 1e-2), (0, 1e-2), (jump_hz, 5e-3)):
+        phase = 2 * np.pi * (CARRIER_HZ + offset_hz) / RATE_HZ * np.arange(LENGTH)
+        phase += rng.normal(0, 3e-3, LENGTH).cumsum()
+        noise = rng.normal(0, (NOISE / 2) ** 0.5, 2 * LENGTH).view(complex)
+        samples = (power**0.5 * np.exp(1j * phase) + noise).astype(np.complex64)
+        reading = finder.power(averaged_spectrum([samples]).power, np.zeros(1), np.zeros(1))
+        assert reading == pytest.approx(power, rel=0.02)
+
+
 def test_a_plain_carrier_is_found_again_after_it_jumps():
     air = Air(200e3, plan_hz=np.zeros(1))
     assert air.read([1e-2]) == pytest.approx(1e-2, rel=1e-3)

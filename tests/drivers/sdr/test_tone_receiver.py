@@ -8,6 +8,8 @@ import pytest
 
 from drivers.bench.config import load_bench
 from drivers.errors import DeviceError, DoubtfulInterval, InputError, OutputSwitchedOff
+from drivers.notes import collecting_notes
+from drivers.sdr.receiver import ToneReceiver
 from sim_devices.standins.airwaves import Airwaves
 from tests.support.radios import paired, random_beams
 
@@ -79,9 +81,11 @@ def test_clipping_is_warned_of_once_and_recorded(name, caplog):
     with pair(name, full_scale_power="-80 dBm") as (sender, listener, _):
         listener.on_fault = faults.append
         interval(sender, listener, 0.01 * beams)
-        assert not caplog.text
+        assert "clipping" not in caplog.text
+        assert not listener.clipped
         for _ in range(10):
             interval(sender, listener, beams)
+        assert listener.clipped
     assert caplog.text.count("lower the receiver's gain") == 1
     assert [fault.split()[2] for fault in faults] == ["1", "10"]
 
@@ -127,7 +131,9 @@ def test_a_shared_radio_can_be_switched_off_from_another_thread_in_mid_capture(n
         ("two iio", {"gain": "20.5 dB"}, "whole steps"),
         ("two iio", {"model": "pluto"}, "no AD936x receive channel 1"),
         ("one iio", {"frequency_tolerance": "1 MHz"}, "raise sample_rate"),
-        ("one uhd", {"gain": "60 dB"}, "choose from 0 to 37.5 dB"),
+        ("iio to uhd", {"gain": "60 dB", "args": "type=x300,addr=x"}, "choose from 0 to 37.5 dB"),
+        ("one uhd", {"gain": "90 dB"}, "choose from 0 to 76 dB"),
+        ("carrier to uhd", {"bandwidth": "5 MHz"}, "raise sample_rate to 6.7 MHz"),
         ("one uhd", {"antenna": "RX1"}, "choose from: TX/RX, RX2"),
         ("one uhd", {"channel": 2}, "receiver.channel below 2"),
         ("one uhd", {"clock_source": "external"}, "there alone"),
@@ -143,6 +149,62 @@ def test_what_cannot_work_is_refused_with_the_fix(name, keys, message):
 def test_an_address_that_would_search_is_refused(table):
     with pytest.raises(InputError, match="does not name one radio"):
         load_bench("paper", {"receiver": table}).build("receiver")
+
+
+@pytest.mark.parametrize("name", ["one iio", "two iio"])
+def test_an_ad936x_takes_the_nearest_sample_rate_and_says_so(name):
+    with collecting_notes() as notes, pair(name, sample_rate="2 MHz") as (sender, listener, world):
+        reading_w = interval(sender, listener, random_beams(np.random.default_rng(0), 2))
+        assert reading_w == pytest.approx(world.harvested_w(), rel=0.02)
+    assert any("2.08 MHz" in text for text in notes)
+
+
+@pytest.mark.parametrize(("gain", "is_noted"), [("70 dB", False), ("80 dB", True)])
+def test_a_b210_receives_at_its_high_gains(gain, is_noted):
+    keys = {"args": "type=b200,serial=1", "gain": gain}
+    with collecting_notes() as notes, pair("carrier to uhd", **keys) as (sender, listener, world):
+        reading_w = interval(sender, listener, random_beams(np.random.default_rng(0), 2, 1))
+        assert reading_w == pytest.approx(world.harvested_w(), rel=0.02)
+        assert "B210" in listener.identity
+    assert any("76 dB" in text for text in notes) == is_noted
+
+
+@pytest.mark.parametrize("name", ["one iio", "one uhd", "two iio", "iio to uhd"])
+def test_one_radio_as_both_ends_hears_its_own_leak_and_warns(name):
+    with collecting_notes() as notes, pair(name) as (sender, listener, world):
+        Airwaves.of(world).own_leak = 0.03
+        reading_w = interval(sender, listener, np.full((2, 1), 0.02))
+        is_one = name.startswith("one")
+        assert (reading_w > 3 * world.harvested_w()) == is_one == listener.shares_radio
+    assert any("leak" in text for text in notes) == is_one
+
+
+class NoisyAir(ToneReceiver):
+    """Hears a source 1 MHz wide, a carrier beside it, and its own DC offset."""
+
+    power = 0.0
+
+    def _connect(self):
+        self._adopt_rate(3e6)
+
+    def _disconnect(self):
+        pass
+
+    def _capture(self):
+        length, rng = self._block_length, np.random.default_rng(0)
+        hz = np.fft.fftfreq(length, 1 / 3e6) + self._tuned_hz - 2.4e9
+        bins = np.exp(2j * np.pi * rng.random(length)) * (abs(hz) < 0.5e6)
+        bins *= self.power**0.5 / np.linalg.norm(bins)
+        bins[[0, np.abs(hz - 0.9e6).argmin()]] = 0.1
+        yield np.fft.ifft(bins, norm="forward").astype(np.complex64)
+
+
+def test_with_a_bandwidth_a_modulated_source_is_read_whole():
+    keys = {"frequency_hz": 2.4e9, "interval_s": 5e-3, "sample_rate_hz": 3e6, "timeout_s": 1}
+    keys |= {"frequency_tolerance_hz": None, "full_scale_power_w": None}
+    with NoisyAir("air", bandwidth_hz=1.1e6, **keys) as listener:
+        for listener.power in (1e-3, 1e-5):
+            assert listener.read() == pytest.approx(listener.power, rel=0.05)
 
 
 def test_a_closed_receiver_says_so():
