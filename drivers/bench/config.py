@@ -156,7 +156,8 @@ class BenchConfig:
 
     def _driver_class(self, role: str) -> Any:
         name = self._driver_name(role)
-        if ":" in str(name):
+        frame = self._table(role, {}).get("frame")
+        if ":" in str(name) or (isinstance(frame, dict) and "encoder" in frame):
             make_importable(self.folder)
         with self.reader.at(role, "driver"):
             return find_driver(role, name)

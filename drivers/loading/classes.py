@@ -1,11 +1,12 @@
-"""Finds the class that `my_module:MyClass` or `my_file.py:MyClass` stands for."""
+"""Finds the class or function that `my_module:MyClass` or `my_file.py:MyClass` stands for."""
 
 from __future__ import annotations
 
 import importlib
 import re
-from collections.abc import Iterable
-from typing import TypeVar
+from collections.abc import Callable, Iterable
+from types import ModuleType
+from typing import TypeVar, cast
 
 from drivers.errors import InputError, suggest
 from drivers.loading.lab_code import import_file, refuse_hidden_module
@@ -32,28 +33,10 @@ def suggest_class(name: str, built_in: Iterable[str]) -> str:
 
 def load_class(path: str, base: type[T]) -> type[T]:
     """Import `module:Class` or `file.py:Class`. Only a complete subclass of `base` is returned."""
-    if not re.fullmatch(r"(\w+(\.\w+)*|.+\.py):\w+", path):
-        raise InputError(f"'{path}' is not of the form my_module:MyClass or my_file.py:MyClass")
-    module_name, _, class_name = path.rpartition(":")
-    try:
-        if module_name.endswith(".py"):
-            module = import_file(module_name)
-        else:
-            module = importlib.import_module(MOVED_MODULES.get(module_name, module_name))
-    except InputError:
-        raise
-    except ImportError as error:
-        refuse_hidden_module(module_name, class_name)
-        is_itself = f"{module_name}.".startswith(f"{error.name}.")
-        fix = "install it, or put it beside the bench file or on PYTHONPATH"
-        raise InputError(
-            f"cannot import '{module_name}' ({error}); {fix if is_itself else 'fix that import'}"
-        ) from error
-    except Exception as error:
-        raise InputError(f"importing '{module_name}' failed: {error!r}") from error
+    module, class_name = _imported(path, "MyClass")
     found = getattr(module, class_name, None)
     if found is None:
-        refuse_hidden_module(module_name, class_name)
+        refuse_hidden_module(path.rpartition(":")[0], class_name)
         offered = [
             name
             for name, value in vars(module).items()
@@ -71,3 +54,36 @@ def checked_class(found: object, base: type[T], path: str) -> type[T]:
     if missing := sorted(getattr(found, "__abstractmethods__", ())):
         raise InputError(f"'{path}' must define {' and '.join(missing)}")
     return found
+
+
+def load_function(path: str) -> Callable[..., object]:
+    """Import `module:function` or `file.py:function`."""
+    module, name = _imported(path, "my_function")
+    if not callable(found := getattr(module, name, None)):
+        refuse_hidden_module(path.rpartition(":")[0], name)
+        raise InputError(f"{module!r} has no function '{name}'; check the spelling")
+    return cast("Callable[..., object]", found)
+
+
+def _imported(path: str, example: str) -> tuple[ModuleType, str]:
+    """The module before the colon, and the name after it."""
+    if not re.fullmatch(r"(\w+(\.\w+)*|.+\.py):\w+", path):
+        raise InputError(f"'{path}' is not of the form my_module:{example} or my_file.py:{example}")
+    module_name, _, name = path.rpartition(":")
+    try:
+        if module_name.endswith(".py"):
+            module = import_file(module_name)
+        else:
+            module = importlib.import_module(MOVED_MODULES.get(module_name, module_name))
+    except InputError:
+        raise
+    except ImportError as error:
+        refuse_hidden_module(module_name, name)
+        is_itself = f"{module_name}.".startswith(f"{error.name}.")
+        fix = "install it, or put it beside the bench file or on PYTHONPATH"
+        raise InputError(
+            f"cannot import '{module_name}' ({error}); {fix if is_itself else 'fix that import'}"
+        ) from error
+    except Exception as error:
+        raise InputError(f"importing '{module_name}' failed: {error!r}") from error
+    return module, name

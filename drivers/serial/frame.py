@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from decimal import Decimal
 from itertools import chain
 from typing import Annotated, Any, Literal
 
@@ -14,6 +15,7 @@ from pydantic import Field
 from drivers.errors import InputError
 from drivers.interfaces import IntArray
 from drivers.limits import MAX_ELEMENTS
+from drivers.loading.classes import load_function
 from drivers.serial.checksums import ChecksumName, checksum
 from drivers.serial.device import WireText, wire_bytes
 from drivers.serial.panels import as_rows
@@ -26,7 +28,9 @@ class Frame:
 
     prefix: str | list[Any] = ""
     """One text for all panels, or one for each."""
-    encoding: Literal["hex", "bits", "decimal", "raw"] = "hex"
+    encoding: Literal["hex", "bits", "decimal", "integer", "raw"] = "hex"
+    encoder: str | None = None
+    """A lab's function, from the encoded pattern to what is sent in its place."""
     separator: WireText = ""
     digits: Annotated[int, Field(ge=1, le=10)] | None = None
     length: Annotated[int, Field(ge=1, le=MAX_CODE_BITS * MAX_ELEMENTS)] | None = None
@@ -51,6 +55,8 @@ class Frame:
             raise InputError("nack: every `ack` would pass for it; write the board's two answers")
         if self.digits and self.encoding != "decimal":
             raise InputError('digits: is for encoding = "decimal" only; remove it')
+        if self.encoding == "integer" and self.separator:
+            raise InputError('separator: encoding = "integer" sends one number; remove it')
         for key in ("checksum_from", "checksum_prefix", "checksum_encoding"):
             if getattr(self, key) and not self.checksum:
                 raise InputError(f'{key}: has no effect alone; add one like checksum = "xor"')
@@ -83,12 +89,13 @@ class FrameEncoder:
         if frame.checksum_prefix is not None:
             self._before_checksum = wire_bytes("checksum_prefix", frame.checksum_prefix)
         self._values: Callable[[IntArray], NDArray[Any]] = layout.packed
-        if frame.encoding in ("bits", "decimal"):
-            self._values = layout.bits if frame.encoding == "bits" else layout.codes
+        if frame.encoding in ("bits", "decimal", "integer"):
+            self._values = layout.codes if frame.encoding == "decimal" else layout.bits
+        self._lsb_first = layout.lsb_first
         count = len(self._values(np.zeros(layout.elements, np.intp)))
         self._padding = [0] * ((frame.length or count) - count)
         if frame.length and frame.length < count:
-            unit = {"bits": "bits", "decimal": "codes"}.get(frame.encoding, "bytes")
+            unit = {"hex": "bytes", "raw": "bytes", "decimal": "codes"}.get(frame.encoding, "bits")
             raise InputError(
                 f"frame.length: a panel's pattern takes {count} {unit}, not {frame.length}; "
                 "check rows, columns and states"
@@ -98,16 +105,36 @@ class FrameEncoder:
         form = {"hex": b"%02X", "raw": b"%c"}.get(frame.encoding, b"%%0%dd" % (frame.digits or 1))
         most = 2**MAX_CODE_BITS if frame.encoding == "decimal" else 256
         self._words = [form % value for value in range(most)]
+        self._labs_own: Callable[[bytes], object] | None = None
+        if frame.encoder is not None:
+            self._labs_own = load_function(frame.encoder)
+            self.encode(b"", np.zeros(layout.elements, np.intp))  # fail before RF is on
 
     def encode(self, prefix: bytes, choices: IntArray) -> bytes:
         """The whole frame, for a state's number at each element of a panel."""
         frame, values = self._frame, self._values(choices).tolist() + self._padding
-        data = prefix + self._separator.join([self._words[value] for value in values])
+        pattern = self._separator.join([self._words[value] for value in values])
+        if frame.encoding == "integer":
+            # Through Decimal, since Python prints no int of over 4,300 digits.
+            pattern = str(Decimal(int(pattern[::-1] if self._lsb_first else pattern, 2))).encode()
+        data = prefix + (
+            self._in_the_labs_way(self._labs_own, pattern) if self._labs_own else pattern
+        )
         if frame.checksum:
-            encoding = frame.checksum_encoding or frame.encoding
+            encoding = frame.checksum_encoding or frame.encoding.replace("integer", "decimal")
             proof = checksum(frame.checksum, data[frame.checksum_from :], encoding)
             data += self._before_checksum + proof
         return data + self._suffix
+
+    def _in_the_labs_way(self, function: Callable[[bytes], object], pattern: bytes) -> bytes:
+        name = f"frame.encoder: {self._frame.encoder}"
+        try:
+            data = function(pattern)
+        except Exception as error:
+            raise InputError(f"{name} raised {error!r} for the bytes {pattern[:40]!r}") from error
+        if not isinstance(data, bytes | bytearray):
+            raise InputError(f"{name} must return bytes, not {type(data).__name__}")
+        return bytes(data)
 
     def _refuse_unreadable_codes(self, widest: int) -> None:
         digits = self._frame.digits

@@ -29,7 +29,7 @@ class PinLayout:
         self._places = places
         self._place_count = int(places.max()) + 1
         self._shifts = np.arange(bits) if lsb_first else np.arange(bits)[::-1]
-        self._lsb_first = lsb_first
+        self.lsb_first = lsb_first
         self.elements = len(places)
         self.highest_code = int(self._codes.max())
         self.byte_count = -(-self._place_count * bits // 8)
@@ -46,7 +46,7 @@ class PinLayout:
 
     def packed(self, choices: IntArray) -> NDArray[np.uint8]:
         """The same bits in bytes, the last one filled up with zeros."""
-        return np.packbits(self.bits(choices), bitorder="little" if self._lsb_first else "big")
+        return np.packbits(self.bits(choices), bitorder="little" if self.lsb_first else "big")
 
 
 def element_codes(

@@ -11,13 +11,15 @@ from drivers.errors import DeviceError
 from drivers.interfaces import IntArray
 from drivers.serial.device import wire_bytes
 from drivers.serial.frame import Frame, FrameEncoder
-from drivers.serial.link import TRIES, PortLost, SerialLink, Setback
+from drivers.serial.link import TRIES, NoReply, PortLost, SerialLink, Setback
 from drivers.serial.panels import Panel
 from drivers.serial.pin_layout import PinLayout
 from drivers.serial.reference_protocol import BoardRestarted, ReferenceBoard
 from drivers.serial.surface import Board
 
 _SHIFT_S_PER_BYTE = 200e-6  # generous for the sketch's shiftOut at 16 MHz
+_REST_S, _REST_BYTES = 0.2, 256  # of the line that an acknowledgement begins
+_LINE_END = re.compile(rb"[\r\n]")
 _RESTARTED = "the board restarted and lost its pattern; check its supply"
 
 
@@ -99,6 +101,8 @@ class FramedPinBoard(_PinBoard):
         # At the start of a line, so that NOT OK does not pass for OK.
         answers = b"|".join(re.escape(answer) for answer in (self._nack, ack) if answer)
         self._answer = re.compile(rb"(?:\A|[\r\n])(%s)" % answers) if ack else None
+        self._is_whole_line = ack.endswith((b"\r", b"\n"))
+        self._has_rest = True  # until an acknowledgement has come with no more to its line
         self._in_step = True
         link.after_connecting = self._await_boot
         link.advice = "; then check [surface.frame]"
@@ -107,7 +111,7 @@ class FramedPinBoard(_PinBoard):
             link.advice += ", whose `suffix` has no line end"
 
     def greet(self) -> str:
-        self._written = False
+        self._written, self._has_rest = False, True
         return "a lab's own board, which gives no identity"
 
     def _latch(self, patterns: list[IntArray]) -> None:
@@ -136,6 +140,7 @@ class FramedPinBoard(_PinBoard):
                 return _RESTARTED
             self.link.received += heard[-len(self._banner) :]  # may be half a banner
         elif heard.strip():
+            self._has_rest = True  # perhaps it was only slow
             return (
                 f"the board sent {heard[:40]!r} unasked, so it may have restarted; "
                 "if that is normal, set frame.ack or frame.banner"
@@ -173,8 +178,24 @@ class FramedPinBoard(_PinBoard):
             return
         while not (answer := self._answer.search(link.received[start:])):
             link.receive(deadline)
+        end = self._end_of_line(start + answer.end())
+        answer = self._answer.search(link.received[start:]) or answer  # `nack` may be longer
         if answer[1] == self._nack:
             raise Setback("the board refused the frame")
         if not first and self._banner and self._banner in link.received:
             raise Setback(_RESTARTED)
-        del link.received[: start + answer.end()]
+        del link.received[:end]
+
+    def _end_of_line(self, at: int) -> int:
+        """Where the acknowledgement that reaches this far ends: only its start may be fixed."""
+        link = self.link
+        if self._is_whole_line or not self._has_rest:
+            return at
+        deadline = time.monotonic() + min(link.timeout_s, _REST_S) + link.wire_s(_REST_BYTES)
+        try:
+            while not (end := _LINE_END.search(bytes(link.received), at)):
+                link.receive(deadline)
+        except NoReply:
+            self._has_rest = False
+            return at
+        return at if self._banner and self._banner in link.received else end.end()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from decimal import Decimal
 from typing import Any
 
 from sim_devices.standins.serial.board import as_bytes
@@ -38,15 +39,17 @@ class FrameReader:
         self._frame = frame
         separator = as_bytes(frame.separator)
         decimal = rb"\d{%d}" % (frame.digits or 1) if frame.digits or not separator else rb"\d{1,3}"
-        value = {"hex": rb"[0-9A-Fa-f]{2}", "bits": rb"[01]", "decimal": decimal, "raw": rb"."}[
-            frame.encoding
-        ]
+        forms = {"hex": rb"[0-9A-Fa-f]{2}", "bits": rb"[01]", "integer": rb"\d+", "raw": rb"."}
+        value = forms.get(frame.encoding, decimal)
+        self._size, size = size, 1 if frame.encoding == "integer" else size
         gap = re.escape(separator)
         self._value = re.compile(rb"(%s)(?:%s|\Z)" % (value, gap), re.DOTALL)
         self._base = 16 if frame.encoding == "hex" else 10
         proof = b"()"
         if frame.checksum:
-            self._proof_encoding = frame.checksum_encoding or frame.encoding
+            self._proof_encoding = frame.checksum_encoding or frame.encoding.replace(
+                "integer", "decimal"
+            )
             count = _CRCS.get(frame.checksum, (8,))[0] // 8
             forms = {"raw": rb".{%d}" % count, "decimal": rb"\d+"}
             form = forms.get(self._proof_encoding, rb"[0-9A-F]{%d}" % (2 * count))
@@ -64,6 +67,9 @@ class FrameReader:
         too_long = match.start() > 0 and not prefix
         if too_long or (proof and not self._proves(proof, prefix + pattern)):
             return prefix, None
+        if self._frame.encoding == "integer":
+            bits = f"{int(Decimal(pattern.decode())):0{self._size}b}"
+            return prefix, list(map(int, bits)) if len(bits) == self._size else None
         words = self._value.findall(pattern)
         raw = self._frame.encoding == "raw"
         return prefix, [word[0] if raw else int(word, self._base) for word in words]

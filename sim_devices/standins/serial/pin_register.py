@@ -42,6 +42,8 @@ class PinRegisterStandin(WallStandin):
         keys = super().start()
         if self._frame is not None:
             keys["boot"] = "0 s"  # connecting does not restart this board
+            if self._frame.encoder:
+                keys["frame.encoder"] = None  # only the lab's board can read what that makes
             if not self._frame.ack:
                 self.faults.possible = _UNACKNOWLEDGED_FAULTS
                 self.world.before_interval += [server.catch_up for server in self.servers]
@@ -66,7 +68,7 @@ class _Chain:
         self._weights = 2 ** np.arange(bits)[:: self._order]
         bit_count = int(self._lines.max()) + 1
         self.byte_count = (bit_count + 7) // 8
-        self.sizes = {"bits": bit_count, "decimal": bit_count // bits}
+        self.sizes = {"bits": bit_count, "integer": bit_count, "decimal": bit_count // bits}
         self.clear()
 
     def clear(self) -> None:
@@ -83,6 +85,8 @@ class _Chain:
         """A frame's values. Any past the last register are padding."""
         if encoding == "bits":
             self._latch(np.array(values))
+        elif encoding == "integer":
+            self._latch(np.array(values[:: -self._order]))
         elif encoding == "decimal":
             shifts = np.arange(self._bits)[:: self._order]
             self._latch((np.array(values)[:, None] >> shifts & 1).ravel())

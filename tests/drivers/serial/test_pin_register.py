@@ -73,6 +73,8 @@ def test_layouts(keys, bits):
             b"$6C20*77",
         ),
         ({"frame": {}, "bit_order": "lsb-first"}, b"3908"),
+        ({"frame": {"encoding": "integer", "suffix": "\n"}}, b"%d\n" % 0b011011000010),
+        ({"frame": {"encoding": "integer"}, "bit_order": "lsb-first"}, b"%d" % 0x839),
     ],
 )
 def test_frames(keys, expected):
@@ -202,6 +204,46 @@ def test_a_board_that_waits_for_a_line_end_points_to_the_suffix():
         driver.write(PATTERN)
 
 
+def test_an_acknowledgement_may_be_a_line_of_which_only_the_start_is_fixed():
+    frame = {"suffix": "\n", "ack": '{"status":', "nack": '{"status": "bad"'}
+    replies = [b'{"status": "%s", "t": 71}\r\n' % word for word in (b"ok", b"bad", b"ok")]
+    with (
+        terminal(script(*replies)) as board,
+        make(port=board.port, frame=frame, timeout="0.3 s") as driver,
+    ):
+        for _ in range(2):
+            driver.write(PATTERN)
+            driver.verify()
+        assert board.heard.count(b"\n") == 3
+        board.say(b"booting\n")
+        with pytest.raises(DoubtfulInterval, match="booting"):
+            driver.verify()
+
+
+def test_a_labs_function_makes_a_frame_that_no_key_can(tmp_path):
+    (tmp_path / "board.py").write_text(
+        "def twice(data): return bytes([sum(data) % 256]) + 2 * data\n"
+        "def text(data): return 'x'\n"
+        "def broken(data): return data[99]\n"
+    )
+    (tmp_path / "bench.toml").write_text(
+        '[transmitter]\ndriver = "sim"\npower = "1 W"\n[receiver]\ndriver = "sim"\n'
+        '[surface]\ndriver = "pin-register"\nport = "COM9"\nrows = 2\ncolumns = 3\n'
+        'states = "2-bit"\nboot = "0 s"\nframe = { prefix = "<", encoding = "raw" }\n'
+    )
+
+    def build(name, port="COM9"):
+        changes = {"surface.port": port, "surface.frame.encoder": f"board.py:{name}"}
+        return load_bench(tmp_path / "bench.toml", changes).build("surface")
+
+    with terminal() as board, build("twice", board.port) as driver:
+        driver.write(PATTERN)
+        assert board.wait_for(6) == b"<\x8c\x6c\x20\x6c\x20"
+    for name, message in {"text": "not str", "broken": "IndexError", "gone": "no function"}.items():
+        with pytest.raises(InputError, match=message):
+            build(name)
+
+
 def test_a_refusal_does_not_pass_for_an_acknowledgement():
     keys = {"frame": {"suffix": "\n", "ack": "OK"}, "timeout": "10 ms"}
     with (
@@ -282,6 +324,15 @@ def test_the_stand_in_reads_any_frame(seed):
     order = str(rng.choice(["msb-first", "lsb-first"]))
     table = TABLE | {"states": f"{bits}-bit", "frame": frame, "bit_order": order}
     reflection = np.exp(2j * np.pi * rng.integers(2**bits, size=6) / 2**bits)
+    np.testing.assert_allclose(latched(table, reflection), reflection, atol=1e-12)
+
+
+@pytest.mark.parametrize("order", ["msb-first", "lsb-first"])
+@pytest.mark.parametrize("side", [2, 100])  # the second has over 6,000 digits
+def test_the_stand_in_reads_a_pattern_that_is_one_integer(order, side):
+    frame = {"encoding": "integer", "suffix": "\n", "ack": "OK\n"}
+    table = TABLE | {"frame": frame, "bit_order": order, "rows": side, "columns": side}
+    reflection = 1j ** np.random.default_rng(0).integers(4, size=side**2)
     np.testing.assert_allclose(latched(table, reflection), reflection, atol=1e-12)
 
 
