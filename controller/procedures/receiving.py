@@ -13,7 +13,7 @@ from controller.procedures.interval import Observation
 from drivers.bench.bench import Bench
 from drivers.errors import DeviceError, DoubtfulInterval
 from drivers.files.units import dbm
-from drivers.readings import WATTS, as_feedback
+from drivers.readings import WATTS, SenseCheck, as_feedback
 
 _GRACE_S = 1.0  # for a driver that gives up to say so
 _CALIBRATION_ERROR = 10 ** (1 / 10)  # 1 dB, so that a cable from source to meter passes
@@ -31,6 +31,8 @@ class Reception:
         )
         """How long RF stays on for a receiver that has not answered, since it may be charging."""
         self._sent_w = config.power_w if config.power_is_known else _STRONGEST_SOURCE_W
+        is_undeclared = config.wants_readings and bench.receiver.feedback is None
+        self._sense = SenseCheck(bench.receiver) if is_undeclared else None
 
     def observe(self, hold_peak: bool) -> Observation:
         """Have the receiver integrate one interval."""
@@ -40,6 +42,8 @@ class Reception:
         if (reading := _number(self._receiver.reading)) is None:
             return Observation(bool(rose), None, time.monotonic())
         self._refuse_more_than_was_sent(reading)
+        if self._sense is not None:
+            self._sense.see(bool(rose), reading, hold_peak)
         return Observation(bool(rose), reading, time.monotonic(), self._receiver.clipped is True)
 
     def _refuse_more_than_was_sent(self, reading: float) -> None:

@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
+from controller import run
 from drivers import Bench, InputError, Receiver
 from drivers.bench.config import load_bench
 from drivers.readings import as_feedback
 from sim_devices import simulate
-from tests.support.fakes import fake_bench
+from tests.support.fakes import FakeReceiver, fake_bench
 
 READINGS = {"feedback": "readings"}
 
@@ -28,6 +29,19 @@ class Counts(BitAlone):
 class Dbm(BitAlone):
     def __init__(self):
         self.reading_unit = "dBm"
+
+
+class LogDetector(FakeReceiver):
+    reading_unit = "V"
+
+    def compare(self, hold_peak=False):
+        rose = super().compare(hold_peak)
+        self.reading = 1 - 0.1 * np.log10(self.reading + 1e-12)
+        return rose
+
+
+class DeclaredLogDetector(LogDetector):
+    reading_falls = True
 
 
 def own(name):
@@ -57,6 +71,14 @@ def test_one_that_only_sets_its_reading_is_accepted():
     with bench:
         assert bench.capabilities.feedback == "power"
     assert "transmit" not in room.calls
+
+
+def test_readings_that_fall_with_the_power_must_say_so():
+    with fake_bench(changes=own("DeclaredLogDetector"))[0] as bench:
+        assert run(bench, "greedy", budget=40).feedback == "readings"
+    refused = pytest.raises(InputError, match="give LogDetector `reading_falls = True`")
+    with fake_bench(changes=own("LogDetector"))[0] as bench, refused:
+        run(bench, "greedy", budget=40)
 
 
 def test_feedback_rises_with_the_power_and_is_linear():
