@@ -24,6 +24,7 @@ plugins:
             separate_signature: true
             heading_level: 3
             members_order: source
+            inherited_members: [capabilities, devices, is_simulated]
 validation:
   omitted_files: warn
   absolute_links: warn
@@ -48,6 +49,7 @@ nav:
       - radios.md
       - scpi-instruments.md
       - serial-devices.md
+      - positioners.md
       - simulator.md
   - Methods:
       - methods.md
