@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
@@ -127,6 +127,14 @@ class OfflineBench(Bench):
             else:
                 method.tell(rose, reading)
             yield stage
+
+    def check_angles(self, angles_deg: Iterable[float]) -> None:
+        self.world.check_angles(list(map(self._turning.within_limits, angles_deg)))
+
+    def turn_to(self, angle_deg: float, ask: object = None) -> None:
+        """At once, whatever the bench's positioner is."""
+        self.check_angles([angle_deg])
+        self.world.turn_to(angle_deg)
 
     def run(self, method: AnyMethod) -> AnySetting:
         """Run a method to its end, and return its answer."""

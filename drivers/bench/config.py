@@ -197,7 +197,9 @@ class BenchConfig:
                 self.states = driver.states_at(self.frequency_hz)
         else:
             with self.reader.at("surface", "states"):
-                self.states = parse_states(keys.states, self.frequency_hz, keys.states_parameter)
+                self.states = parse_states(
+                    keys.states, self.frequency_hz, keys.states_parameter, keys.states_where
+                )
         self.off_state = keys.off_state
 
     def _read_positioner(self) -> None:

@@ -82,7 +82,8 @@ class SurfaceKeys:
     columns: Side | None = None
     groups: int | str | Path = "elements"
     states: str | Path | list[Any] | None = None
-    states_parameter: Annotated[str, Field(pattern=r"^[Ss][1-9][1-9]$")] | None = None
+    states_parameter: str | None = None
+    states_where: dict[str, str | float] | None = None
     off_state: bool = False
 
 
