@@ -76,18 +76,23 @@ def _overlap(gain: Gain, best: Gain) -> bool:
 
 
 def _over_points(found: Measurement, name: str) -> Headline:
+    """The largest and the least gain. Where a bound lies beyond every figure, it is the bound."""
     label = f"{name} over {found.settings[0].name}"
-    gains = [(g.gain_db, p.label) for p in found.points for g in p.settings if g.name == name]
-    stated = [(gain_db, where) for gain_db, where in gains if gain_db is not None]
-    if not stated:
+    gains = [(g, point.label) for point in found.points for g in point.settings if g.name == name]
+    figures = [(g.gain_db, "", where) for g, where in gains if g.gain_db is not None]
+    bounds = [(g, where) for g, where in gains if g.gain_db is None]
+    floors = [(g.low_db, "at least ", where) for g, where in bounds if g.low_db is not None]
+    ceilings = [(g.high_db, "at most ", where) for g, where in bounds if g.high_db is not None]
+    if not figures and not floors:
         return Headline(label, "not known", "no point has a figure; the table has any bounds")
-    (least, worst), (most, best) = min(stated), max(stated)
-    detail = words.clauses(
-        f"the most, at {best}",
-        f"the least is {least:z.1f} dB, at {worst}" * (len(stated) > 1),
-        f"only {len(stated)} of {len(gains)} points gave a figure" * (len(stated) < len(gains)),
-    )
-    return Headline(label, f"{most:z.1f} dB", detail)
+    most_db, qualifier, best = max(figures + floors)
+    details = [f"the most, at {best}"]
+    if len(figures + ceilings) > 1:
+        least_db, bound, worst = min(figures + ceilings)
+        details.append(f"the least is {bound}{least_db:z.1f} dB, at {worst}")
+    if bounds:
+        details.append(f"only {len(figures)} of {len(gains)} points gave a figure")
+    return Headline(label, f"{qualifier}{most_db:z.1f} dB", words.clauses(*details))
 
 
 def _best_at_each_point(found: Measurement) -> Table:

@@ -17,7 +17,10 @@ Reading = tuple[float | None, float | None, float | None]
 """A mean power and the ends of its confidence interval. An end that is alone is a bound."""
 
 HALF_POWER_DB = 10 * np.log10(2)
-_FEWEST_IN_LOBE = 3  # then the strongest point is within about 0.75 dB of the true peak
+# A lobe is resolved by three points above half power. Fewer will do if on each side one point lies
+# on its flank and the next at its foot, as with steps of half a uniform aperture's 3 dB width.
+_FEWEST_IN_LOBE = 3
+_FLANK_DB, _FOOT_DB = 7.0, 10.0
 _WIDEST_ERROR_DB = 1.5  # of a point that a figure rests on
 
 
@@ -85,13 +88,13 @@ def beam_pattern(name: str, angles_deg: Sequence[float], powers: Sequence[Readin
         lobe = scan.side_lobe()
     except _Unsupported as reason:
         return replace(found, note=f"{missing}, since {reason}")
-    rival = scan.high[lobe] >= scan.low[scan.peak]
-    return replace(
-        found,
-        side_lobe_db=float(scan.mean[lobe] - peak_db),
-        side_lobe_deg=float(scan.angles[lobe]),
-        note="the highest side lobe could not be told apart from the peak" if rival else None,
-    )
+    limit = None
+    if scan.high[lobe] >= scan.low[scan.peak]:
+        limit = "the highest side lobe could not be told apart from the peak"
+    elif scan.is_coarse():
+        limit = "the steps are about half the 3 dB width, so a side lobe may be a few dB higher"
+    level_db, angle_deg = float(scan.mean[lobe] - peak_db), float(scan.angles[lobe])
+    return replace(found, side_lobe_db=level_db, side_lobe_deg=angle_deg, note=limit)
 
 
 class _Scan:
@@ -100,7 +103,7 @@ class _Scan:
     def __init__(self, angles: FloatArray, levels: Levels) -> None:
         self.angles, (self.mean, self.low, self.high) = _merged(angles, levels)
         count = len(self.angles)
-        if count < _FEWEST_IN_LOBE or np.isnan(self.mean).all():
+        if count < 3 or np.isnan(self.mean).all():
             raise _Unsupported("too few angles gave a figure")
         self.peak = peak = int(np.nanargmax(self.mean))
         self._refuse_bounds_above(peak, np.arange(count))
@@ -111,7 +114,7 @@ class _Scan:
         if not self._closed:
             self._sides = [self._sides[0][:peak], self._sides[1][: count - 1 - peak]]
         if not all(map(len, self._sides)):
-            raise _Unsupported(f"the strongest point is the last one, {self._at(peak)}")
+            raise _Unsupported(f"the power is highest where the scan ends, {self._at(peak)}")
         if not all((self.high[side] < self.low[peak]).any() for side in self._sides):
             raise _Unsupported("the power does not clearly fall on both sides of any point")
 
@@ -119,10 +122,10 @@ class _Scan:
         lobe = self._main_lobe()
         offsets = np.unwrap(self.angles[lobe], period=360) if self._closed else self.angles[lobe]
         offsets = offsets + self.angles[self.peak] - offsets[lobe == self.peak]
-        if len(lobe) - 2 < _FEWEST_IN_LOBE:
+        if self.is_coarse() and not all(map(self._has_flank, self._sides)):
             raise _Unsupported(
-                f"the main lobe is narrower than {np.ptp(offsets):g}° and holds fewer than "
-                f"{_FEWEST_IN_LOBE} points; use finer steps"
+                f"the steps are too coarse: the main lobe is narrower than {np.ptp(offsets):g}°, "
+                "and its true peak may lie between the points"
             )
         power, low, high = 10 ** (
             (np.array([self.mean, self.low, self.high]) - self.mean[self.peak])[:, lobe] / 10
@@ -160,6 +163,15 @@ class _Scan:
                     f"the peak {self._at(lobe)})"
                 )
         return lobe
+
+    def is_coarse(self) -> bool:
+        return len(self._main_lobe()) - 2 < _FEWEST_IN_LOBE
+
+    def _has_flank(self, side: IntArray) -> bool:
+        flank, *beyond = side[self._crossing(side) :]
+        peak_db = self.mean[self.peak]
+        is_steep = bool(beyond) and self.high[beyond[0]] < peak_db - _FOOT_DB
+        return bool(is_steep and self.mean[flank] > peak_db - _FLANK_DB)
 
     def _main_lobe(self) -> IntArray:
         """From the first point below half power on one side to that on the other."""

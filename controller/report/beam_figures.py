@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from controller.record.measurement import Measurement
 from controller.report import gain_figures
 from controller.report.plotting import COLUMN_IN, draw_bounds, legend_for_column
 
+_RADIUS_IN = 1.3
 _DEPTH_DB = 40  # deeper nulls would squeeze the lobes
 
 
@@ -31,40 +33,45 @@ def plain_figure(found: Measurement) -> Figure:
 
 def polar_figure(found: Measurement) -> Figure:
     """Broadside is up, and positive angles are to the right. With no powers, it shows the gains."""
-    curves = gain_figures.readings(found) if found.beam_patterns else gain_figures.gains(found)
+    powers = bool(found.beam_patterns)
+    curves = gain_figures.readings(found) if powers else gain_figures.gains(found)
     angles = np.array([point.value for point in found.points], float)
-    order = np.argsort(angles)
-    known = np.array([curve.values for curve in curves])
-    shown = np.where(np.isnan(known[:, :1]), known, known[:, :1])
-    top = 5 * np.ceil(np.nanmax(shown) / 5 + 0.1)
-    bottom = max(top - _DEPTH_DB, min(top - 10, 5 * np.floor(np.nanmin(shown) / 5)))
-    half = bool(np.abs(angles).max() <= 90)
-    figure = Figure((COLUMN_IN, 2.25 if half else 3.5))
-    axes: Any = figure.add_axes(
-        (0.1, -0.17, 0.8, 1.3) if half else (0.12, 0.14, 0.76, 0.76), polar=True
-    )
-    axes.set(theta_zero_location="N", theta_direction=-1)
-    for curve in curves:
-        theta, values = np.radians(angles[order]), np.maximum(curve.values[:, order], bottom)
-        axes.plot(theta, values[0], label=curve.label, ms=2.5, **curve.style)
-        draw_bounds(axes, theta, list(values), curve.style["color"])
-    ticks = (
-        range(-90, 91, 30)
-        if half
-        else range(-150, 181, 30)
-        if angles.min() < 0
-        else range(0, 360, 30)
-    )
-    axes.set_thetagrids(
-        [tick % 360 if not half else tick for tick in ticks], [f"{t}°" for t in ticks]
-    )
+    order, half = np.argsort(angles), bool(np.abs(angles).max() <= 90)
+    figure = Figure((COLUMN_IN, 2.25 if half else 3.6), layout="none")
+    axes: Any = figure.add_subplot(polar=True, theta_offset=np.pi / 2, theta_direction=-1)
+    bottom, top = _radial_limits(curves)
+    for label, style, values in curves:
+        theta, radii = np.radians(angles[order]), np.maximum(values[:, order], bottom)
+        axes.plot(theta, radii[0], label=label, ms=2, **style)
+        draw_bounds(axes, theta, list(radii), style["color"], size=3.5)
+    first = -90 if half else -150 if angles.min() < 0 else 0
+    ticks = np.arange(first, first + (181 if half else 360), 30)
+    axes.set_thetagrids(ticks if half else ticks % 360, [f"{tick}°" for tick in ticks])
     if half:
         axes.set_thetalim(-np.pi / 2, np.pi / 2)
+    axes.set_rlabel_position(105)
     axes.set_rlim(bottom, top)
     axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-    quantity = gain_figures.reading_label(found) if found.beam_patterns else "Gain (dB)"
-    axes.text(0.5, 0.1 if half else -0.15, quantity, ha="center", transform=axes.transAxes)
+    legend_for_column(figure)
+    # By hand, since the automatic layout keeps a whole circle's room for half of one.
+    height = figure.get_figheight()
+    centre = height - 0.35 - _RADIUS_IN
+    middle, side = centre + half * _RADIUS_IN / 2, 2 * _RADIUS_IN
+    left, lowest = (COLUMN_IN - side) / 2, middle - _RADIUS_IN
+    axes.set_position((left / COLUMN_IN, lowest / height, side / COLUMN_IN, side / height))
+    quantity = gain_figures.reading_label(found) if powers else "Gain (dB)"
+    figure.text(
+        0.5, (centre - (0.4 if half else _RADIUS_IN + 0.45)) / height, quantity, ha="center"
+    )
     return figure
+
+
+def _radial_limits(curves: Sequence[gain_figures.Curve]) -> tuple[float, float]:
+    """In steps of 5 dB, around the figures, and the bounds that stand in for them."""
+    values = np.array([curve.values for curve in curves])
+    shown = np.where(np.isnan(values[:, :1]), values, values[:, :1])
+    top = 5 * np.ceil(np.nanmax(shown) / 5 + 0.1)
+    return float(np.clip(5 * np.floor(np.nanmin(shown) / 5), top - _DEPTH_DB, top - 10)), float(top)
 
 
 def _mark(axes: Axes, pattern: BeamPattern, offset_db: float) -> None:

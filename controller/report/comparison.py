@@ -109,7 +109,7 @@ def _finish(axes: Axes, quantity: str, lengths: Sequence[float]) -> None:
     axes.set(xlabel="Intervals", ylabel=quantity)
     axes.update_datalim([(0, 0)], updatey=False)
     if max(lengths) > 5 * max(10, min(lengths)):
-        axes.set_xscale("symlog", linthresh=10)  # a method may use no interval at all
+        axes.set_xscale("symlog", linthresh=1, linscale=0.3)  # a method may use no interval at all
     axes.autoscale_view()
     axes.xaxis.set_major_formatter("{x:,.0f}")
 
@@ -157,7 +157,9 @@ def _overview(records: Sequence[Record], names: Sequence[str]) -> Table:
         rows.append({"Run": f"{number}. {name}"} | blank | answer | summary)
         facts = {heading.lower(): value for heading, value in summary.items() if heading != "Time"}
         data.append({"run": number, "name": name} | facts | _numbers(record))
-    return Table(rows, "runs", data)
+    usual = {"Bench": rows[0]["Bench"], "Status": "done", "Faults": "0"}
+    silent = {heading for heading, value in usual.items() if all(r[heading] == value for r in rows)}
+    return Table([{h: row[h] for h in row if h not in silent} for row in rows], "runs", data)
 
 
 def _answer(record: Record) -> Row:

@@ -108,7 +108,7 @@ def codebook_figure(found: Measurement, curves: Sequence[Curve], quantity: str) 
     x = np.arange(-len(curves), 0.0) + len(found.settings) + 1
     axes.plot(x, values[0], "o", color=COLOURS[0], ms=4 if len(x) < 50 else 2)
     axes.vlines(x, values[1], values[2], color=COLOURS[0], lw=0.6)
-    draw_bounds(axes, x, list(values), COLOURS[0])
+    draw_bounds(axes, x, list(values), COLOURS[0], size=4)
     axes.set(xlabel="Setting, in the order given", ylabel=quantity)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     return figure
@@ -164,7 +164,7 @@ def _curves_figure(found: Measurement, curves: Sequence[Curve], quantity: str) -
     for label, style, values in curves:
         axes.plot(x[order], values[0, order], label=label, ms=size, **style)
         axes.vlines(x, values[1], values[2], color=style["color"])
-        draw_bounds(axes, x, list(values), style["color"])
+        draw_bounds(axes, x, list(values), style["color"], size + 2)
     axes.set_ylabel(quantity)
     return figure
 

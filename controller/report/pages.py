@@ -15,6 +15,8 @@ from controller.description.parts import Table
 from controller.report.parts import Account, Part
 from drivers.files.tidy_csv import csv_bytes
 
+_PHONE_LETTERS = 42
+
 
 @dataclass(frozen=True)
 class Page:
@@ -48,7 +50,7 @@ def fill(template: str, **values: Any) -> bytes:
         lstrip_blocks=True,
     )
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
-    environment.filters |= {"csv": _csv, "grouped": _grouped}
+    environment.filters |= {"csv": _csv, "grouped": _grouped, "is_wide": _is_wide}
     return environment.get_template(template).render(values).encode(errors="replace")
 
 
@@ -57,6 +59,15 @@ def _csv(table: Table) -> bytes:
     saved = Table(table.data or table.rows)
     headings = saved.headings
     return codecs.BOM_UTF8 + csv_bytes(headings, ([*map(row.get, headings)] for row in saved.rows))
+
+
+def _is_wide(table: Table) -> bool:
+    """Whether a phone cannot show it as a table."""
+    widths = [
+        max(*map(len, heading.split()), *(len(str(row.get(heading, ""))) for row in table.rows))
+        for heading in table.headings
+    ]
+    return len(widths) > 2 and sum(widths) + 2 * len(widths) > _PHONE_LETTERS
 
 
 def _grouped(parts: Sequence[Part]) -> list[tuple[str, list[Part]]]:

@@ -20,7 +20,7 @@ from drivers.interfaces import FloatArray
 
 # Okabe and Ito's palette. Markers differ too, so that colour is never the only cue.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
-MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+MARKERS = ("o", "s", "D", "P", "X", "p", "d")  # triangles are kept for bounds
 LINES = ("-", "--", ":", "-.")
 GREY = "#555555"
 COLUMN_IN = 3.5
@@ -103,12 +103,14 @@ def line_with_band(
     axes.fill_between(x, low, high, color=line.get_color(), alpha=0.14, linewidth=0)
 
 
-def draw_bounds(axes: Axes, x: FloatArray, estimate: Sequence[FloatArray], colour: str) -> None:
+def draw_bounds(
+    axes: Axes, x: FloatArray, estimate: Sequence[FloatArray], colour: str, size: float = 6
+) -> None:
     """Where there is no figure, a hollow triangle at each known end points to the value's side."""
     mean, low, high = estimate
     for end, marker in ((low, "^"), (high, "v")):
         alone = np.isnan(mean) & np.isfinite(end)
-        axes.plot(x[alone], end[alone], marker, color=colour, mfc="white", ms=6)
+        axes.plot(x[alone], end[alone], marker, color=colour, mfc="white", ms=size)
 
 
 def tick_only(axis: Axis, places: Sequence[float], labels: Sequence[str] | None = None) -> None:

@@ -65,7 +65,7 @@ def origin(*records: Record) -> str:
         ", ".join(frequencies),
         ", ".join(powers),
         " to ".join(dict.fromkeys(times[:1] + times[-1:])),
-        *drivers,
+        drivers[0] if len(drivers) == 1 else "",
     )
     return " · ".join(filter(None, lists))
 

@@ -20,7 +20,7 @@ from controller.report.run_facts import listed, when
 
 _MOST_PLOTS = 12
 _SIMULATED = "Each gain is the simulator's true one, for the setting that the method held best."
-_MEASURED = "Each gain was measured on the bench, for the setting that the method held best."
+_MEASURED = "Each gain was measured, for the setting that the method held best."
 _STATISTICS = (
     "Points are means over the seeds, in dB. Bands and brackets are 95% confidence intervals; "
     "where two overlap, the order of those methods is not settled. A triangle is a bound."

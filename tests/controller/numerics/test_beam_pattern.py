@@ -29,9 +29,9 @@ def test_a_line_of_eight_has_the_textbook_figures_in_any_order():
 
 def test_whatever_is_stated_is_near_the_truth():
     rng, fine, stated = np.random.default_rng(1), np.arange(-90, 90, 0.05), 0
-    for _ in range(150):
+    for _ in range(200):
         array = {"steer_deg": rng.uniform(-35, 35), "elements": rng.integers(4, 17)}
-        step, noise = rng.choice([1, 2, 5, 10]), 10 ** rng.uniform(-4, -0.7)
+        step, noise = rng.choice([1, 2, 5, 10, 15]), 10 ** rng.uniform(-4, -0.7)
         angles = np.arange(-60, 61, step)
         powers = array_power(angles, **array) + noise * rng.normal(size=len(angles))
         found = beam_pattern("x", angles, readings(powers, 2 * noise))
@@ -41,7 +41,7 @@ def test_whatever_is_stated_is_near_the_truth():
             assert found.width_deg == pytest.approx(width, rel=0.2)
             assert found.peak_deg == pytest.approx(array["steer_deg"], abs=width / 3)
         if found.side_lobe_db is not None:
-            assert found.side_lobe_db == pytest.approx(-12.5, abs=3)
+            assert found.side_lobe_db == pytest.approx(-12.5, abs=5 if found.note else 3)
         assert found.side_lobe_db is not None or found.note
     assert stated > 60
 
@@ -50,10 +50,10 @@ def test_whatever_is_stated_is_near_the_truth():
     ("angles", "reach", "known", "why"),
     [
         ([0, 20], 1e-6, 0, "too few"),
-        (range(-60, 16, 5), 1e-6, 0, "the last one, at 15°"),
+        (range(-60, 16, 5), 1e-6, 0, "the scan ends, at 15°"),
         (range(18, 23), 0.2, 0, "does not clearly fall"),
         (range(-60, 26), 1e-6, 1, "does not fall by 3 dB"),
-        (range(-60, 61, 10), 1e-6, 1, "narrower than 20°"),
+        (range(-60, 61, 20), 1e-6, 1, "narrower than 40°"),
         (range(-60, 61), 0.2, 1, "too uncertain"),
         (range(8, 35), 1e-6, 2, "does not clearly rise"),
         (range(2, 35), 1e-6, 2, "where the scan ends"),
@@ -89,3 +89,8 @@ def test_a_mirror_lobe_as_strong_as_the_peak_is_named():
         "x", angles, readings(array_power(angles) + array_power(angles, -20), 1e-3)
     )
     assert found.side_lobe_deg == -found.peak_deg and "told apart" in found.note
+
+
+def test_steps_of_half_the_width_will_do_with_a_caution():
+    found = pattern(np.arange(-60, 61, 5), steer_deg=0, elements=12)
+    assert found.width_deg == pytest.approx(8.5, rel=0.1) and "a few dB higher" in found.note
