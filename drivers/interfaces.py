@@ -99,7 +99,7 @@ class Transmitter(Device):
     reports_stops: bool = False
     """True if an output that went off raises `OutputSwitchedOff`, and never `DoubtfulInterval`.
 
-    Otherwise a doubt that `verify` keeps raising counts as a stop.
+    Otherwise a `DoubtfulInterval` that `verify` keeps raising counts as a stop.
     """
     usual_power_w: ClassVar[float | None] = None
     """A nominal power for a bench file that gives no `power`. None: the key is required."""

@@ -160,12 +160,12 @@ class _RemoteSimulation(Bench):
 def prepared_bench(config: BenchConfig, twin: bool) -> Iterator[Bench]:
     """A bench that is not yet open, with a simulator running if it needs one."""
     simulated = {role: d for role, d in config.devices.items() if d.driver == "sim"}
-    homeless = [role for role, device in simulated.items() if not device.arguments["address"]]
-    if twin or (homeless and len(homeless) == len(simulated)):
+    unaddressed = [role for role, device in simulated.items() if not device.arguments["address"]]
+    if twin or (unaddressed and len(unaddressed) == len(simulated)):
         with _own_simulator(config, twin) as bench:
             yield bench
-    elif homeless:
-        with config.reader.at(homeless[0], "address"):
+    elif unaddressed:
+        with config.reader.at(unaddressed[0], "address"):
             raise InputError("missing; give every sim device an address, or none of them")
     elif config.simulation.control or len(simulated) == len(config.devices):
         yield _RemoteSimulation(config)

@@ -26,7 +26,7 @@ _REASON = "`bitbeam off` was run"
 _QUICK_ANSWER_S = 0.3
 _SLOW_ANSWER_S = 2.0
 _POLL_S = 0.01
-_SPARE_VALUES = {
+_FALLBACKS = {
     "frequency": None,
     "interval": None,
     "transmitter.power": "-30 dBm",
@@ -121,10 +121,10 @@ def _transmitter_config(bench: str | os.PathLike[str], path: Path, changes: Chan
         return transmitter_only(needed, source, folder)
     except InputError as error:
         # None of these says which instrument is meant, so a mistake in them must not keep RF on.
-        for spared in (*([key] for key in _SPARE_VALUES), _SPARE_VALUES):
+        for replaced in (*([key] for key in _FALLBACKS), _FALLBACKS):
             with contextlib.suppress(InputError):
-                spare = with_changes(needed, {key: _SPARE_VALUES[key] for key in spared})
-                return transmitter_only(spare, source, folder)
+                fallback = with_changes(needed, {key: _FALLBACKS[key] for key in replaced})
+                return transmitter_only(fallback, source, folder)
         raise error from None
 
 

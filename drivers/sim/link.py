@@ -72,8 +72,8 @@ class ZeroMqLink:
         for attempt in range(TRIES):
             if attempt and self._report_fault:
                 self._report_fault(f"no valid reply to {op}; asking again")
-            patience_s = self._timeout_s / TRIES + (0 if attempt else wait_s)
-            if (reply := self._exchange(request, request_id, patience_s)) is None:
+            limit_s = self._timeout_s / TRIES + (0 if attempt else wait_s)
+            if (reply := self._exchange(request, request_id, limit_s)) is None:
                 continue
             if reply.get("ok") is not True:
                 raise DeviceError(self.name, f"refused: {reply.get('error')}", op)
@@ -84,8 +84,8 @@ class ZeroMqLink:
             op,
         )
 
-    def _exchange(self, request: bytes, request_id: str, patience_s: float) -> Message | None:
-        deadline = time.monotonic() + patience_s
+    def _exchange(self, request: bytes, request_id: str, limit_s: float) -> Message | None:
+        deadline = time.monotonic() + limit_s
         try:
             self._socket.send(request)
         except zmq.Again:
