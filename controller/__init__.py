@@ -26,6 +26,7 @@ __all__ = [
     "load_record",
     "measure",
     "measure_over",
+    "resume_measurement",
     "run",
     "sweep_equipment",
     "watch",
@@ -51,7 +52,7 @@ if TYPE_CHECKING:
     from controller.record.reader import Record, load_record
     from controller.record.result import Result
     from controller.report.writing import write_report
-    from controller.studies.measure_over import measure_over
+    from controller.studies.measure_over import measure_over, resume_measurement
     from controller.studies.on_equipment import sweep_equipment
     from drivers.interfaces import Capabilities
 else:
@@ -73,7 +74,7 @@ else:
             "controller.record.reader": ["Record", "load_record"],
             "controller.record.result": ["Result"],
             "controller.report.writing": ["write_report"],
-            "controller.studies.measure_over": ["measure_over"],
+            "controller.studies.measure_over": ["measure_over", "resume_measurement"],
             "controller.studies.on_equipment": ["sweep_equipment"],
             "drivers.interfaces": ["Capabilities"],
         },

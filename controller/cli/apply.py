@@ -14,7 +14,6 @@ from controller.cli.exits import reporting_errors, say
 from controller.cli.flags import Json, Live, Sets, Simulate, TimeLimit, seconds_of
 from controller.cli.overrides import parse_sets
 from controller.cli.replay import replay_with_progress
-from controller.cli.saved_runs import bench_of, check_same_bench, retune_voids_setting
 from controller.cli.watching import live_page
 from controller.description.words import reading_in_words
 from controller.methods.base import Setting
@@ -23,6 +22,7 @@ from controller.procedures.interval import Interval, OnInterval
 from controller.procedures.named_setting import SETTING_KINDS, named_setting, warn_if_unfinished
 from controller.record.layout import HEADER_FILE
 from controller.record.reader import Record, load_record
+from controller.record.saved_bench import bench_of, check_same_bench, retune_voids_setting
 from controller.record.writer import RUNS_FOLDER, check_unused, claim_folder
 from drivers.bench.bench import Bench
 from drivers.bench.config import load_bench
@@ -71,7 +71,8 @@ def _apply(
     if out is not None:
         check_unused(out)
     record = _record_at(target, required=setting_name is None)
-    config = bench_of(record, sets) if record else load_bench(target, parse_sets(sets))
+    changes = parse_sets(sets)
+    config = bench_of(record, changes) if record else load_bench(target, changes)
     twin = simulate or bool(record and record.header["bench"]["twin"])
     with live_page(live, f"apply {setting_name or target}"), prepared_bench(config, twin) as bench:
         if record and setting_name is None:

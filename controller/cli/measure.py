@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
-import dataclasses
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from controller.cli.ending import summary_at_the_end
 from controller.cli.exits import reporting_errors
 from controller.cli.flags import BenchName, Json, Live, Sets, Simulate
 from controller.cli.overrides import parse_sets
 from controller.cli.progress import progress_of_work
-from controller.cli.summary import print_summary
 from controller.cli.watching import live_page
 from controller.procedures.measure import Measuring
-from controller.record.measurement import measurement_to_json
+from controller.procedures.named_setting import SETTING_KINDS
 from controller.record.writer import RUNS_FOLDER, check_unused, claim_folder
-from controller.studies.measure_over import Stepping
+from controller.studies import measure_over
+from controller.studies.over import Over
+from controller.studies.values import ANGLE, split_list
 from drivers.bench.config import load_bench
 from drivers.errors import InputError
+from drivers.files.ranges import expand_range
 from sim_devices.bench import prepared_bench
 
 
@@ -29,20 +31,19 @@ def measure(
         list[str],
         Argument(
             metavar="SETTING...",
-            help="Each a run's folder, uniform, or a CSV file of state codes. The first is the "
-            "reference; one alone is compared with uniform.",
+            help=f"Each is {SETTING_KINDS}; or a codebook of them. The first is the reference.",
         ),
     ],
     over: Annotated[
         list[str] | None,
         Option(
-            metavar="KEY=V1,V2,...",
-            help='Repeat with the patterns held, such as "frequency=2.4 GHz,2.5 GHz" or '
-            '"power=0 dBm,10 dBm".',
+            metavar="KEY=VALUES",
+            help='Repeat with the patterns held, over a range or a list: "angle=-60:5:60 deg", '
+            '"frequency=2.4 GHz,2.5 GHz" or "power=0:5:10 dBm".',
         ),
     ] = None,
     intervals: Annotated[
-        int | None, Option(help="Spend up to so many on each setting, for closer ranges.")
+        int | None, Option(help="About how many to spend on each setting, at each value.")
     ] = None,
     sets: Sets = None,
     out: Annotated[
@@ -67,39 +68,42 @@ def _measure(
     outcome: dict[str, Any],
 ) -> None:
     config = load_bench(bench_name, parse_sets(sets))
-    stepping = Stepping(config, *_parse_over(over), simulate) if over else None
+    stepped = Over(config, *_parse_over(over)) if over else None
     if out is not None:
         check_unused(out)
-    progress, measuring = progress_of_work("measure"), None
 
     def folder() -> Path:
         return out or claim_folder(RUNS_FOLDER, Path(config.source).stem, "measure")
 
-    try:
+    with summary_at_the_end(outcome), progress_of_work("measure"):
+        if stepped is not None:
+            measure_over.start(stepped, settings, simulate, intervals, folder)
+            return
         with prepared_bench(config, simulate) as bench:
             measuring = Measuring(settings, bench, intervals)
-            if stepping is None:
-                with bench, progress:
-                    measuring.once(bench, folder())
-                return
-            stepping.check(bench)
-        with progress:
-            stepping.measure(measuring, folder)
-    finally:
-        if measuring is not None and (result := measuring.result) is not None:
-            record = result.record and result.record.absolute()
-            outcome |= measurement_to_json(dataclasses.replace(result, record=record))
-            print_summary(result)
+            with bench:
+                measuring.once(bench, folder())
 
 
 def _parse_over(over: list[str]) -> tuple[str, list[Any]]:
     if len(over) > 1:
         raise InputError("--over is given twice; step one key, and fix the other with --set")
     key, _, listed = (part.strip() for part in over[0].partition("="))
-    texts = [text.strip() for text in listed.split(",")]
+    texts = split_list(listed)
     if not all(texts) or not key.replace(".", "").replace("_", "").isalnum():
         raise InputError(
-            f'--over {over[0]}: write it like --over "frequency=2.4 GHz,2.45 GHz,2.5 GHz" '
-            'or --over "power=0 dBm,10 dBm"'
+            f'--over {over[0]}: write it like --over "angle=-60:5:60 deg" '
+            'or --over "frequency=2.4 GHz,2.45 GHz,2.5 GHz"'
         )
-    return key, [parse_sets([f"{key}={text}"])[key] for text in texts]
+    # TOML would read the range 10:10:50 as a time of day.
+    values: list[Any] = [
+        text if expand_range(text) else parse_sets([f"{key}={text}"])[key] for text in texts
+    ]
+    return key, values[0] if _is_bracketed_list(key, values) else values
+
+
+def _is_bracketed_list(key: str, values: list[Any]) -> bool:
+    """As in angle=[0, 30] or position=[[0, 2, 0], [1, 2, 0]], but not position=[0, 2, 0]."""
+    if len(values) > 1 or not isinstance(values[0], list):
+        return False
+    return key == ANGLE or not any(isinstance(entry, int | float) for entry in values[0])

@@ -43,6 +43,10 @@ class ProgressLine:
         return self
 
     def __exit__(self, *exc_info: object) -> None:
+        self.hide()
+
+    def hide(self) -> None:
+        """Until the next `show`, so that a person can be asked something."""
         if self._bar is not None:
             with contextlib.suppress(OSError):
                 self._bar.stop()
@@ -59,6 +63,7 @@ class ProgressLine:
             fraction = progress.fraction
             steps = None if fraction is None else 1000
             with contextlib.suppress(OSError):
+                self._bar.start()
                 self._bar.add_task(text, completed=round(1000 * (fraction or 0)), total=steps)
         elif moment - self._last[0] > (
             _PIPED_REPEAT_S if stage == self._last[1] else _PIPED_STAGE_GAP_S
@@ -75,6 +80,8 @@ def progress_of_work(name: str) -> Iterator[None]:
     def follow(event: events.Event) -> None:
         nonlocal shown_s
         work(event)
+        if isinstance(event, events.AtPoint) and event.bench.config.positioner.driver == "manual":
+            line.hide()
         if isinstance(event, events.Compared) and time.monotonic() - shown_s >= _SHOW_EVERY_S:
             shown_s = time.monotonic()
             stage, progress = work.now()

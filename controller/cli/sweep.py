@@ -13,10 +13,13 @@ from controller.cli.exits import reporting_errors, say
 from controller.cli.progress import ProgressLine
 from controller.cli.summary import print_summary
 from controller.procedures.pace import Pace
+from controller.record.sweep import Outcome, read_sweep
 from controller.studies import cluster
-from controller.studies.cells import Outcome, run_cell
-from controller.studies.store import LOG_FILE, Store, open_store
+from controller.studies.cells import run_cell
+from controller.studies.on_equipment import sweep_equipment
+from controller.studies.store import Store, open_store
 from controller.studies.study import Study, describe_cell
+from controller.studies.sweep_output import REPORT, publish_simulated
 from controller.studies.workers import Failure, on_this_machine
 from drivers.errors import DeviceError, InputError
 
@@ -58,25 +61,25 @@ def sweep_study(path: Path, out: Path | None, jobs: int | None, scheduler: str |
     if jobs is not None and not 1 <= jobs <= _MOST_JOBS:
         raise InputError(f"--jobs {jobs}: give 1 to {_MOST_JOBS}, or leave it out for every core")
     study = Study(path)
-    labels, folder = study.labels(), out or Path(f"{path.stem}-results")
+    labels, folder = study.labels, out or Path(f"{path.stem}-results")
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(cluster.connected(scheduler))
-        store = stack.enter_context(
-            open_store(folder / LOG_FILE, study.fingerprint, len(labels), Outcome.from_json)
-        )
+        store = stack.enter_context(open_store(folder, study, Outcome))
         if store.finished:
             say(f"{len(store.finished):,} of {len(labels):,} cells are finished already.")
         try:
             failures = _run_missing_cells(study, store, jobs, client)
         except (KeyboardInterrupt, DeviceError) as error:
             error.add_note(
-                f"{len(store.finished):,} finished cells are kept in {folder / LOG_FILE}. "
+                f"{len(store.finished):,} finished cells are kept in {store.path}. "
                 "To go on, give the same command again."
             )
             raise
-        outcomes = store.finished | failures
-        _publish(study, store, [outcomes[number] for number in range(len(labels))])
-    print(f"{len(labels) - len(failures):,} of {len(labels):,} cells done. Results: {folder}")
+        publish_simulated(store, failures)
+    if store.finished:
+        print_summary(store.sweep)
+    results = folder / REPORT if store.finished else folder
+    print(f"\n{len(store.finished):,} of {len(labels):,} cells done. Results: {results}")
     if failures:
         raise InputError(
             f"{len(failures):,} of {len(labels):,} cells failed, and results.csv says why; "
@@ -85,9 +88,6 @@ def sweep_study(path: Path, out: Path | None, jobs: int | None, scheduler: str |
 
 
 def sweep_on_equipment(path: Path, out: Path | None, simulate: bool) -> None:
-    from controller.record.sweep import read_sweep
-    from controller.studies.on_equipment import REPORT, sweep_equipment
-
     def show(finished: int, total: int) -> None:
         say(f"sweep: {pace.of_count(finished, total).text}")
 
@@ -100,7 +100,7 @@ def sweep_on_equipment(path: Path, out: Path | None, simulate: bool) -> None:
 def _run_missing_cells(
     study: Study, store: Store[Outcome], jobs: int | None, client: Any
 ) -> dict[int, Failure]:
-    cells, labels = study.cells(), study.labels()
+    cells, labels = study.cells(), study.labels
     missing = [number for number in range(len(cells)) if number not in store.finished]
     random.Random(0).shuffle(missing)  # so that the rate so far foretells the time left
     tasks = [cells[number] for number in missing]
@@ -118,16 +118,8 @@ def _run_missing_cells(
                 failures[missing[index]] = outcome
                 if outcome not in shown and len(shown) < _FAILURES_SHOWN:
                     shown.add(outcome)
-                    say(f"failed: {describe_cell(*labels[missing[index]])}: {outcome.error}")
+                    say(f"failed: {describe_cell(labels[missing[index]])}: {outcome.error}")
             else:
                 store.add(missing[index], outcome)
             progress.update("sweep", len(store.finished) + len(failures), len(cells))
     return failures
-
-
-def _publish(study: Study, store: Store[Outcome], outcomes: list[Outcome | Failure]) -> None:
-    from controller.studies.sweep_output import plots, results_csv
-
-    store.publish("results.csv", results_csv(study, outcomes))
-    for name, content in plots(study.file, outcomes).items():
-        store.publish(name, content)

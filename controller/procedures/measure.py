@@ -1,4 +1,4 @@
-"""Compares settings on the bench, once or at each value of a key such as the frequency."""
+"""Compares settings on the bench."""
 
 from __future__ import annotations
 
@@ -6,8 +6,6 @@ import contextlib
 import dataclasses
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager
-from pathlib import Path
 
 from controller.methods.base import Setting, checked_setting
 from controller.methods.options import whole_number
@@ -17,10 +15,9 @@ from controller.procedures.journal import Journal, journal_of, status_after
 from controller.procedures.loop import Loop
 from controller.procedures.named_setting import UNIFORM, HeldSetting, SettingName, named_setting
 from controller.procedures.prober import Prober
-from controller.record.measurement import Gain, MeasuredPoint, Measurement, measurement_to_json
+from controller.record.measurement import Gain, Measurement, measurement_to_json
 from drivers.bench.bench import Bench
 from drivers.errors import InputError
-from drivers.safety.job import one_job
 
 Choice = SettingName | Setting
 Choices = Sequence[Choice] | Mapping[str, Choice]
@@ -28,16 +25,6 @@ Choices = Sequence[Choice] | Mapping[str, Choice]
 _USUAL_EFFORT = Effort(enough_db=0.3, intervals=2000)
 _FEWEST_INTERVALS = 100
 _CLOSEST_DB = 0.05
-
-
-@dataclasses.dataclass(frozen=True)
-class Stop:
-    """One value of the key that is stepped, and a way to get the bench as it then is."""
-
-    label: str
-    value: float | None
-    bench: Callable[[], AbstractContextManager[Bench]]
-    """Gives a bench that is not yet open."""
 
 
 def measure(
@@ -71,89 +58,77 @@ def measure(
         RunStopped: If a person or the guard switches RF off.
     """
     with bench.rf_off_afterwards():
-        measuring = Measuring(settings, bench, intervals, on_interval)
-        return measuring.once(bench, out)
+        return Measuring(settings, bench, intervals).once(bench, out, on_interval)
 
 
 class Measuring:
-    """One measurement. `result` holds what was found so far, however it ends."""
+    """Compares settings at one point, as often as it is asked."""
 
-    def __init__(
-        self,
-        choices: Choices,
-        bench: Bench,
-        intervals: int | None,
-        on_interval: OnInterval | None = None,
-    ) -> None:
+    def __init__(self, choices: Choices, bench: Bench, intervals: int | None) -> None:
         """Checks the settings against the bench, which need not be open."""
-        self.result: Measurement | None = None
         self._effort = _USUAL_EFFORT
         if intervals is not None:
             self._effort = Effort(
                 _CLOSEST_DB, whole_number("intervals", intervals, _FEWEST_INTERVALS)
             )
-        self._on_interval = on_interval
-        self._settings = _resolve(choices, bench)
-        self._held = [HeldSetting.of(s, bench.capabilities) for s in self._settings.values()]
-        self._found = Measurement(status="unfinished")
+        self.settings = _resolve(choices, bench)
+        self._held = [HeldSetting.of(s, bench.capabilities) for s in self.settings.values()]
+        self.reading_unit: str | None = None
+        """None until readings have been taken."""
 
-    def once(self, bench: Bench, out: str | os.PathLike[str] | None) -> Measurement:
-        """Measure on an open bench, recording in `out` if it is given."""
-        with self._journal(bench, out) as journal:
-            self._compare(journal)
-        return self._found
-
-    def over(
-        self, key: str, unit: str | None, stops: Sequence[Stop], out: Callable[[], Path | None]
+    def once(
+        self,
+        bench: Bench,
+        out: str | os.PathLike[str] | None,
+        on_interval: OnInterval | None = None,
     ) -> Measurement:
-        """Open the bench at each stop in turn. `out` is asked for the folder once one is open."""
-        self._found = dataclasses.replace(self._found, over=key, over_unit=unit)
-        with one_job(), contextlib.ExitStack() as stack:
-            journal = None
-            for stop in stops:
-                with stop.bench() as bench, bench:
-                    journal = journal or stack.enter_context(self._journal(bench, out()))
-                    journal.point(bench, stop.label, f"{key} = {stop.label}")
-                    gains = self._compare(journal)
-                    point = MeasuredPoint(label=stop.label, value=stop.value, settings=gains)
-                    self._found = dataclasses.replace(
-                        self._found, points=(*self._found.points, point)
-                    )
-        return self._found
+        """Measure on an open bench, recording in `out` if it is given."""
+        found = Measurement(status="unfinished")
+        with (
+            journal_of(bench, "measure", out, on_interval, self.settings) as journal,
+            concluding(journal, lambda: found),
+        ):
+            gains = self.compare(journal)
+            found = dataclasses.replace(found, settings=gains, reading_unit=self.reading_unit)
+        assert isinstance(journal.result, Measurement)
+        return journal.result
 
-    @contextlib.contextmanager
-    def _journal(self, bench: Bench, out: str | os.PathLike[str] | None) -> Iterator[Journal]:
-        with journal_of(bench, "measure", out, self._on_interval, self._settings) as journal:
-            error = None
-            try:
-                yield journal
-            except BaseException as raised:
-                error = raised
-                raise
-            finally:
-                self.result = self._found = dataclasses.replace(
-                    self._found,
-                    status=status_after(error),
-                    intervals=journal.counts["n"],
-                    record=journal.folder,
-                )
-                journal.result, journal.outcome = self.result, measurement_to_json(self.result)
-
-    def _compare(self, journal: Journal) -> tuple[Gain, ...]:
+    def compare(self, journal: Journal) -> tuple[Gain, ...]:
+        """On the journal's bench, with the settings' codes and weights held. RF is then off."""
         bench = journal.bench
         loop = Loop(bench, journal.fault, overlap=True)
         try:
             with bench.rf_off_afterwards():
                 settings = [held.on(bench.capabilities) for held in self._held]
                 prober = Prober(loop, journal)
-                comparison = GainMeasurement(prober, list(self._settings), settings, self._effort)
+                comparison = GainMeasurement(prober, list(self.settings), settings, self._effort)
                 gains = tuple(comparison.gains())
         finally:
             loop.stop_reporting()
-        unit = prober.reading_unit if comparison.readings else self._found.reading_unit
-        first = self._found.settings or gains
-        self._found = dataclasses.replace(self._found, settings=first, reading_unit=unit)
+        if comparison.readings:
+            self.reading_unit = prober.reading_unit
         return gains
+
+
+@contextlib.contextmanager
+def concluding(journal: Journal, so_far: Callable[[], Measurement]) -> Iterator[None]:
+    """However the block ends, what has been found becomes the journal's result."""
+    error = None
+    try:
+        yield
+    except BaseException as raised:
+        error = raised
+        raise
+    finally:
+        journal.result = found = dataclasses.replace(
+            so_far(),
+            status=status_after(error),
+            intervals=journal.counts["n"],
+            record=journal.folder,
+            notes=journal.notes,
+            simulated=journal.bench.is_simulated,
+        )
+        journal.outcome = measurement_to_json(found)
 
 
 def _resolve(choices: Choices, bench: Bench) -> dict[str, Setting]:

@@ -9,7 +9,12 @@ from typing import Any
 import numpy as np
 
 from controller.numerics.ideal import alphabet
-from controller.record.measurement import Measurement, measurement_from_json
+from controller.record.measurement import (
+    MeasuredPoint,
+    Measurement,
+    measurement_from_json,
+    point_from_json,
+)
 from controller.record.patterns import PatternList
 from controller.record.result import Result, result_from_json
 from drivers.interfaces import Capabilities, ComplexArray, FloatArray
@@ -36,6 +41,8 @@ class LogReader:
         self._notes: list[str] = []
         self._result: Result | None = None
         self._measurement: Measurement | None = None
+        self._points: list[MeasuredPoint] = []
+        self._last_point: dict[str, Any] = {}
         self._outcome: dict[str, Any] = {}
         self._reading_unit = "W"
 
@@ -72,22 +79,40 @@ class LogReader:
             "events": self._events,
             "notes": tuple(self._notes),
             "outcome": self._outcome,
-            "measurement": self._measurement,
+            "measurement": self._measurement or self._measured_so_far(),
             "reading_unit": self._reading_unit,
         }
 
     def _take_event(self, line: dict[str, Any]) -> None:
         match line["event"]:
             case "start":
-                self._result, self._outcome = None, {}
+                self._result, self._measurement, self._outcome = None, None, {}
                 self._reading_unit = str(line.get("reading_unit", "W"))
             case "point" if "alphabet" in line:
                 self._patterns.use_alphabet(from_pairs(line["alphabet"], 1))
+            case "measured":
+                self._points.append(point_from_json(line))
+                self._last_point = line
             case "note":
                 self._notes.append(str(line["text"]))
             case "end":
                 self._take_end(line)
         self._events.append(line)
+
+    def _measured_so_far(self) -> Measurement | None:
+        """The finished points of a `measure --over` that was killed, or is still going."""
+        if not self._points:
+            return None
+        return Measurement(
+            status="unfinished",
+            settings=self._points[0].settings,
+            points=tuple(self._points),
+            intervals=len(self._rose),
+            record=self._folder,
+            notes=tuple(self._notes),
+            simulated=self._unstated["simulated"],
+            **{key: self._last_point.get(key) for key in ("over", "over_unit", "reading_unit")},
+        )
 
     def _take_end(self, line: dict[str, Any]) -> None:
         if not isinstance(line["status"], str):

@@ -53,13 +53,17 @@ class MeasuredPoint:
 
     Attributes:
         label: The value as it was typed, such as "2.4 GHz".
-        value: The same in SI units, or None if it is not a number.
+        value: The same in SI units or degrees, or None if it is not a number.
         settings: As in `Measurement`.
+        power_w: The transmitter's power limit at this point, or None if it is not known.
+        frequency_hz: The frequency at this point, or None if it is not known.
     """
 
     label: str
     value: float | None
     settings: tuple[Gain, ...]
+    power_w: float | None = None
+    frequency_hz: float | None = None
 
     @property
     def best(self) -> str | None:
@@ -147,30 +151,37 @@ def gain_in_words(gain_db: float | None, low_db: float | None, high_db: float | 
 def measurement_to_json(measurement: Measurement) -> dict[str, Any]:
     """As the record's end line and `--json` have it."""
     fields = dataclasses.asdict(measurement) | {"best": measurement.best}
-    for point, its_fields in zip(measurement.points, fields["points"], strict=True):
-        its_fields["best"] = point.best
+    fields["points"] = list(map(point_to_json, measurement.points))
     if measurement.over == "angle":
         fields["beam_patterns"] = list(map(dataclasses.asdict, measurement.beam_patterns))
     return fields
 
 
+def point_to_json(point: MeasuredPoint) -> dict[str, Any]:
+    """As a measurement's `points` have it, and the record's line for a finished point."""
+    return dataclasses.asdict(point) | {"best": point.best}
+
+
+def point_from_json(fields: dict[str, Any]) -> MeasuredPoint:
+    """The inverse of `point_to_json`."""
+    return MeasuredPoint(
+        label=str(fields["label"]),
+        value=number_or_none(fields["value"]),
+        settings=tuple(map(_gain, fields["settings"])),
+        power_w=number_or_none(fields.get("power_w")),
+        frequency_hz=number_or_none(fields.get("frequency_hz")),
+    )
+
+
 def measurement_from_json(fields: dict[str, Any], record: Path) -> Measurement:
     """From the end line of the record in the folder `record`."""
-    points = tuple(
-        MeasuredPoint(
-            label=str(point["label"]),
-            value=number_or_none(point["value"]),
-            settings=tuple(map(_gain, point["settings"])),
-        )
-        for point in fields.get("points", ())
-    )
     return Measurement(
         status=str(fields["status"]),
         settings=tuple(map(_gain, fields.get("settings", ()))),
         reading_unit=fields.get("reading_unit"),
         over=fields.get("over"),
         over_unit=fields.get("over_unit"),
-        points=points,
+        points=tuple(map(point_from_json, fields.get("points", ()))),
         intervals=int(fields["intervals"]),
         record=record,
         notes=tuple(map(str, fields.get("notes", ()))),

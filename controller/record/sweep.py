@@ -2,23 +2,21 @@
 
 from __future__ import annotations
 
-import contextlib
 import itertools
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
-import orjson
-
+from controller.record.log import DAMAGE, read_log
 from controller.record.measurement import number_or_none
 from drivers.errors import InputError
+from drivers.notes import note
 
 FORMAT = 1
 SIMULATED_LOG = "cells.jsonl"
 EQUIPMENT_LOG = "equipment.jsonl"
-_DAMAGE = (ValueError, KeyError, TypeError)
 
 
 class Checkpoint(NamedTuple):
@@ -72,6 +70,9 @@ class MeasuredCell(NamedTuple):
         reading = number_or_none(fields.get("reading")), fields.get("reading_unit")
         notes = tuple(map(str, fields.get("notes", ())))
         return cls(str(fields["record"]), *_gains(fields), *reading, notes)
+
+
+Cell = TypeVar("Cell", Outcome, MeasuredCell)
 
 
 def _gains(fields: dict[str, Any]) -> tuple[list[Checkpoint], Checkpoint | None, str]:
@@ -135,29 +136,69 @@ def is_sweep(folder: Path) -> bool:
 
 
 def read_sweep(folder: Path) -> Sweep:
-    """A damaged cell is left out."""
     on_equipment = (folder / EQUIPMENT_LOG).is_file()
     path = folder / (EQUIPMENT_LOG if on_equipment else SIMULATED_LOG)
-    first, *lines = path.read_bytes().split(b"\n")
+    header = read_header(path)
+    if "plan" not in header and not on_equipment:
+        raise InputError(
+            f"{path}: is from bitbeam 0.2, and does not name its methods; give its `bitbeam sweep` "
+            "command again, which keeps the cells and writes report.html"
+        )
     try:
-        header = orjson.loads(first.removeprefix(b"\xef\xbb\xbf"))
-        plan = SweepPlan(**header["plan"]) if header["format"] <= FORMAT else None
-        count = len(plan.labels()) if plan else 0
-    except _DAMAGE:
-        raise InputError(f"{path}, line 1: damaged; restore the file") from None
-    if plan is None:
-        raise InputError(f"{path}: is of a newer format than this bitbeam reads; upgrade bitbeam")
-    cells = {}
-    for line in lines:
-        with contextlib.suppress(*_DAMAGE):
-            fields = orjson.loads(line)
-            kind = MeasuredCell if on_equipment else Outcome
-            cells[range(count).index(fields["cell"])] = kind.from_json(fields)
-    return Sweep(
-        plan=plan,
-        cells=cells,
-        on_equipment=on_equipment,
-        bench=header.get("bench", ""),
-        created=header.get("created", ""),
-        versions=header.get("versions", {}),
+        plan = SweepPlan(**header["plan"])
+        count = len(plan.labels())
+    except DAMAGE:
+        raise _damaged_header(path) from None
+    kind: Any = MeasuredCell if on_equipment else Outcome
+    return sweep_of(header, plan, read_cells(path, count, kind), on_equipment)
+
+
+def sweep_of(
+    header: dict[str, Any],
+    plan: SweepPlan,
+    cells: Mapping[int, Outcome | MeasuredCell],
+    on_equipment: bool,
+) -> Sweep:
+    about = {key: header[key] for key in ("bench", "created", "versions") if key in header}
+    return Sweep(plan=plan, cells=cells, on_equipment=on_equipment, **about)
+
+
+def read_header(path: Path) -> dict[str, Any]:
+    try:
+        header: dict[str, Any] = next(read_log(path)).fields()
+        if header["format"] <= FORMAT:
+            return header
+    except InputError:
+        raise
+    except (*DAMAGE, StopIteration):
+        raise _damaged_header(path) from None
+    raise InputError(
+        f"{path}: format {header['format']} is newer than this bitbeam reads ({FORMAT}); "
+        "upgrade bitbeam"
     )
+
+
+def read_cells(path: Path, count: int, kind: type[Cell]) -> dict[int, Cell]:
+    """The finished cells by their number, which is under `count`. A damaged one is left out."""
+    cells = {}
+    for line in itertools.islice(read_log(path), 1, None):
+        try:
+            if fields := line.fields():
+                if type(fields["cell"]) is not int or not 0 <= fields["cell"] < count:
+                    raise ValueError("no such cell")
+                cells[fields["cell"]] = kind.from_json(fields)
+        except DAMAGE:
+            note(f"{path}, line {line.number}, is damaged, and is ignored.")
+    return cells
+
+
+def cell_line(number: int, cell: Outcome | MeasuredCell) -> dict[str, Any]:
+    gains = {
+        "checkpoints": list(map(list, cell.checkpoints)),
+        "over_flat": cell.over_flat and list(cell.over_flat),
+    }
+    return {"cell": number, **cell._asdict(), **gains}
+
+
+def _damaged_header(path: Path) -> InputError:
+    return InputError(f"{path}, line 1: damaged; restore the file, or sweep into a new --out")

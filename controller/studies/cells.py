@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 import tempfile
 import threading
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from controller.methods.base import Method, Setting, checked_best
+from controller.procedures.named_setting import uniform_setting
 from controller.record.layout import Recipe
+from controller.record.sweep import Checkpoint, Outcome
 from controller.studies.in_process import ideal_w
 from controller.studies.workers import Failure
 from drivers.bench.config import BenchConfig, Tables, with_changes
@@ -21,6 +25,7 @@ from sim_devices.offline import OfflineBench
 
 # The limit on BLAS threads is the whole process's, and a Dask worker may have several threads.
 _ONE_AT_A_TIME = threading.Lock()
+_FIRST_CHECKPOINT = 8
 
 
 @dataclass(frozen=True)
@@ -32,17 +37,23 @@ class Cell:
     recipe: Recipe
     module_folders: tuple[str, ...]
     """Where a lab's own method may be."""
-    power_control: bool = True
+    abilities: dict[str, Any]
+    """What the bench's own devices can do, where `sim` devices could do more."""
+    angle_deg: float | None = None
 
 
-class Outcome(NamedTuple):
-    intervals: int
-    harvested_w: float
-    ideal_w: float
+class Answers:
+    """A method's answers after 8, 16, 32, ... intervals: the points of its curve."""
 
-    @classmethod
-    def from_json(cls, fields: dict[str, Any]) -> Outcome:
-        return cls(int(fields["intervals"]), float(fields["harvested_w"]), float(fields["ideal_w"]))
+    def __init__(self) -> None:
+        self.kept: dict[int, Setting] = {}
+
+    def keep(self, intervals: int, method: Method) -> Setting | None:
+        """Its answer, if that is due after so many intervals."""
+        if intervals != _FIRST_CHECKPOINT << len(self.kept):
+            return None
+        best = checked_best(method)
+        return self.kept.setdefault(intervals, Setting(best.beams.copy(), best.reflection.copy()))
 
 
 def run_cell(cell: Cell) -> Outcome | Failure:
@@ -53,12 +64,41 @@ def run_cell(cell: Cell) -> Outcome | Failure:
         changes = {"simulation.seed": cell.recipe.seed, **cell.files}
         with _ONE_AT_A_TIME, threadpool_limits(1):  # more threads may round differently
             config = BenchConfig(with_changes(cell.tables, changes), "bench", Path())
-            bench = OfflineBench(config, power_control=cell.power_control)
-            method = cell.recipe.create(bench.capabilities)
-            harvested_w = bench.harvested_w(bench.run(method))
-            return Outcome(method.intervals, harvested_w, ideal_w(bench))
+            bench = OfflineBench(config, **cell.abilities)
+            if cell.angle_deg is not None:
+                bench.world.turn_to(cell.angle_deg)
+            return _play(bench, cell.recipe.create(bench.capabilities))
     except (Exception, SystemExit) as error:  # a lab's own method may raise anything
         return Failure(describe(error))
+
+
+def _play(bench: OfflineBench, method: Method) -> Outcome:
+    uniform, answers, checkpoints = uniform_setting(bench.capabilities), Answers(), []
+
+    def gain_of(answer: Setting) -> Checkpoint:
+        """On the channel as it is now, which may drift."""
+        return _true_gain(method.intervals, bench.harvested_w(answer), bench.harvested_w(uniform))
+
+    for _ in bench.steps(method):
+        if answer := answers.keep(method.intervals, method):
+            checkpoints.append(gain_of(answer))
+    final = method.best()
+    return Outcome(
+        method.intervals,
+        bench.harvested_w(final),
+        ideal_w(bench),
+        [*checkpoints, gain_of(final)],
+        feedback="bits" if bench.capabilities.feedback == "bits" else "readings",
+    )
+
+
+def _true_gain(intervals: int, power_w: float, reference_w: float) -> Checkpoint:
+    """Under a rectifier's threshold nothing is harvested, and the ratio is only a bound."""
+    if power_w > 0 and reference_w > 0:
+        return Checkpoint(intervals, 10 * math.log10(power_w / reference_w))
+    return Checkpoint(
+        intervals, None, 0.0 if power_w > 0 else None, 0.0 if reference_w > 0 else None
+    )
 
 
 def run_cell_with_files(cell: Cell, contents: dict[str, bytes]) -> Outcome | Failure:

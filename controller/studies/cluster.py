@@ -13,7 +13,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from controller.studies.cells import Cell, Outcome, run_cell_with_files
+from controller.record.sweep import Outcome
+from controller.studies.cells import Cell, run_cell_with_files
 from controller.studies.workers import WORKER_DIED, Failure
 from drivers.errors import DeviceError, InputError, describe
 

@@ -8,11 +8,13 @@ from controller.methods.base import Setting
 from controller.numerics.ideal import ideal_setting
 from drivers.bench.config import BenchConfig, Tables
 from drivers.bench.registry import BUILT_IN
-from drivers.bench.schema import ROLES
+from drivers.bench.schema import ALL_ROLES
+from drivers.errors import InputError
 from sim_devices.offline import OfflineBench
 
-LINK_KEYS = ("fault_rate", "fault_kinds", "realtime", "control", *ROLES)
+LINK_KEYS = ("fault_rate", "fault_kinds", "realtime", "control", *ALL_ROLES)
 """The keys of `[simulation]` that concern links and equipment, which no study plays."""
+_LEFT_OUT = ("method", "positioner")
 
 
 def simulated_tables(config: BenchConfig) -> Tables:
@@ -26,20 +28,22 @@ def simulated_tables(config: BenchConfig) -> Tables:
     if "states" in config.simulation.surface:
         real = config.changed({"surface.states": config.simulation.surface["states"]})
         simulation["surface"] = {"states": _state_table(real)}
-    return {key: value for key, value in config.tables.items() if key != "method"} | {
-        "transmitter": {
-            "driver": "sim",
-            "antennas": config.antennas,
-            "power": config.tables["transmitter"].get("power", f"{config.power_w} W"),
-            "max_beams": min([config.antennas, *(n for n in limits if isinstance(n, int) and n)]),
-        },
-        "surface": {
+    tables = {key: value for key, value in config.tables.items() if key not in _LEFT_OUT}
+    if config.has_surface:
+        tables["surface"] = {
             "driver": "sim",
             "rows": config.grouping.rows,
             "columns": config.grouping.columns,
             "groups": config.tables["surface"].get("groups", "elements"),
             "states": _state_table(config),
             "off_state": config.off_state,
+        }
+    return tables | {
+        "transmitter": {
+            "driver": "sim",
+            "antennas": config.antennas,
+            "power": config.tables["transmitter"].get("power", f"{config.power_w} W"),
+            "max_beams": min([config.antennas, *(n for n in limits if isinstance(n, int) and n)]),
         },
         "receiver": {
             "driver": "sim",
@@ -49,8 +53,18 @@ def simulated_tables(config: BenchConfig) -> Tables:
     }
 
 
-def has_power_control(config: BenchConfig) -> bool:
-    return _ability(config, "transmitter", "power_control") is not False
+def abilities_of(config: BenchConfig) -> dict[str, Any]:
+    """Where the bench's own devices can do less than `sim` devices, as fields of `Capabilities`."""
+    abilities: dict[str, Any] = {
+        "power_control": _ability(config, "transmitter", "power_control") is not False
+    }
+    if config.wants_readings:
+        declared = _ability(config, "receiver", "feedback")
+        if declared == "bits":
+            with config.reader.at("feedback"):
+                raise InputError('this receiver gives only a bit; write feedback = "bits"')
+        abilities["feedback"] = "level" if declared == "level" else "power"
+    return abilities
 
 
 def _ability(config: BenchConfig, role: str, name: str) -> Any:

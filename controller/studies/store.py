@@ -1,82 +1,65 @@
-"""A sweep's folder, and its log of finished cells. docs/studies.md describes the format."""
+"""A sweep's folder, which keeps each cell as it ends."""
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 import logging
 import os
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO, Generic, NamedTuple, TypeVar
+from typing import Any, Generic
 
-import orjson
-
+from controller.record import sweep
 from controller.record.layout import now, versions
+from controller.record.log import LogWriter
+from controller.record.sweep import Cell, MeasuredCell, Sweep
+from controller.studies.study import Study
 from drivers.errors import InputError
 from drivers.files.whole_files import make_folder, write_whole
+from drivers.json_arrays import encode
+from drivers.notes import note
 from drivers.safety.locks import locked
 
-FORMAT = 1
-LOG_FILE = "cells.jsonl"
-_SYNC_EVERY_S = 5.0  # bounds what a power cut can lose; a killed process loses nothing
-_DAMAGE = (ValueError, KeyError, TypeError)
 log = logging.getLogger("bitbeam")
 
 
-Found = TypeVar("Found", bound=NamedTuple)
-
-
-class Store(Generic[Found]):
-    def __init__(
-        self,
-        file: BinaryIO,
-        path: Path,
-        fingerprint: str,
-        cells: int,
-        parse: Callable[[Any], Found],
-    ) -> None:
-        self._parse = parse
-        self.finished: dict[int, Found] = {}
-        """By the cell's number."""
-        self._file = file
-        self._path = path
-        self._synced = time.monotonic()
-        file.seek(0)
-        *lines, torn = file.read().split(b"\n")
-        made_with = _read_header(lines[0] if lines else b"", path, fingerprint)
-        for number, line in enumerate(lines[1:], start=2):
-            try:
-                self._take(line, cells)
-            except _DAMAGE:
-                log.warning("warning: %s, line %d, is damaged, and is ignored.", path, number)
-        if torn:
-            file.truncate(file.tell() - len(torn))
-        if len(self.finished) < cells and made_with != versions():
-            log.warning(
-                "warning: this sweep began with other versions (%s names them); the cells still "
-                "to run may differ from what those would give.",
-                path,
-            )
-
-    def add(self, cell: int, outcome: Found) -> None:
-        line = orjson.dumps({"cell": cell, **outcome._asdict()}, default=list) + b"\n"
-        try:
-            while line:
-                line = line[self._file.write(line) :]
-            if time.monotonic() - self._synced > _SYNC_EVERY_S:
-                self._synced = time.monotonic()
-                os.fsync(self._file.fileno())
-        except OSError as error:
+class Store(Generic[Cell]):
+    def __init__(self, path: Path, study: Study, kind: type[Cell]) -> None:
+        self.path: Path = path
+        self.study: Study = study
+        self._header: dict[str, Any] = sweep.read_header(path)
+        if self._header.get("fingerprint") != study.fingerprint:
             raise InputError(
-                f"{self._path}: cannot be written: {error.strerror}; make room and run again"
-            ) from None
-        self.finished[cell] = outcome
+                f"{path.parent}: holds results from before the study, its bench or a file that "
+                "they name was changed; choose a new folder with --out, or delete this one"
+            )
+        self.finished: dict[int, Cell] = sweep.read_cells(path, len(study.labels), kind)
+        """By the cell's number."""
+        if len(self.finished) < len(study.labels) and self._header.get("versions") != versions():
+            note(
+                f"this sweep began with other versions ({path.name} names them); the cells still "
+                "to run may differ from what those would give."
+            )
+        with self._writing():
+            self._log = LogWriter(path)
+
+    @property
+    def sweep(self) -> Sweep:
+        study = self.study
+        return sweep.sweep_of(
+            _about(study) | self._header, study.plan, self.finished, study.equipment
+        )
+
+    def add(self, number: int, cell: Cell) -> None:
+        with self._writing():
+            self._log.append(sweep.cell_line(number, cell))
+        self.finished[number] = cell
 
     def publish(self, name: str, content: bytes) -> None:
         """Write a file beside the log. A different file of that name is kept under another."""
-        path = self._path.with_name(name)
+        path = self.path.with_name(name)
         if path.is_file() and path.read_bytes() == content:
             return
         if os.path.lexists(path):
@@ -85,47 +68,33 @@ class Store(Generic[Found]):
             log.warning("note: the earlier %s is kept as %s.", name, aside.name)
         write_whole(path, content)
 
-    def _take(self, line: bytes, cells: int) -> None:
-        if line.strip():
-            fields = orjson.loads(line)
-            if type(fields["cell"]) is not int or not 0 <= fields["cell"] < cells:
-                raise ValueError("no such cell")
-            self.finished[fields["cell"]] = self._parse(fields)
+    def close(self) -> None:
+        self._log.close()
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise InputError(
+                f"{self.path}: cannot be written: {error.strerror}; make room and run again"
+            ) from None
 
 
 @contextmanager
-def open_store(
-    path: Path, fingerprint: str, cells: int, parse: Callable[[Any], Found], **about: Any
-) -> Iterator[Store[Found]]:
-    """Take a log in a new folder, or one that holds cells of this very study."""
-    make_folder(folder := path.parent)
+def open_store(folder: Path, study: Study, kind: type[Cell]) -> Iterator[Store[Cell]]:
+    """Take a new folder, or one that holds cells of this very study."""
+    path = folder / (sweep.EQUIPMENT_LOG if kind is MeasuredCell else sweep.SIMULATED_LOG)
+    make_folder(folder)
     with locked("sweep", [str(folder.resolve())]):
         if not path.exists():
             if any(not entry.name.startswith(".") for entry in folder.iterdir()):
                 raise InputError(f"{folder}: holds other files; choose a new folder with --out")
-            header = {"format": FORMAT, "fingerprint": fingerprint, "created": now(), **about}
-            write_whole(path, orjson.dumps(header | {"versions": versions()}) + b"\n")
-        with path.open("a+b", buffering=0) as file:
-            yield Store(file, path, fingerprint, cells, parse)
+            header = {"format": sweep.FORMAT, "fingerprint": study.fingerprint, "created": now()}
+            write_whole(path, encode(header | _about(study) | {"versions": versions()}) + b"\n")
+        with closing(Store(path, study, kind)) as store:
+            yield store
 
 
-def _read_header(line: bytes, path: Path, fingerprint: str) -> Any:
-    try:
-        header = orjson.loads(line.removeprefix(b"\xef\xbb\xbf"))
-        is_newer = header["format"] > FORMAT
-        is_other = is_newer or header["fingerprint"] != fingerprint
-    except _DAMAGE:
-        raise InputError(
-            f"{path}, line 1: damaged; restore the file, or choose a new folder with --out"
-        ) from None
-    if is_newer:
-        raise InputError(
-            f"{path}: format {header['format']} is newer than this bitbeam reads ({FORMAT}); "
-            "upgrade bitbeam"
-        )
-    if is_other:
-        raise InputError(
-            f"{path.parent}: holds results from before the study, its bench or a file that they "
-            "name was changed; choose a new folder with --out, or delete this one"
-        )
-    return header.get("versions")
+def _about(study: Study) -> dict[str, Any]:
+    return {"bench": study.file.bench, "plan": dataclasses.asdict(study.plan)}

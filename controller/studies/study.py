@@ -5,27 +5,28 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 import itertools
-import json
 import logging
 import math
 import os
 import sys
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from controller.methods.options import whole_number
-from controller.procedures.runner import choose_recipe
+from controller.procedures.run_recipe import choose_recipe
 from controller.record.layout import Recipe
+from controller.record.ranking import FEEDBACK
+from controller.record.sweep import CellLabel, SweepPlan
 from controller.studies.cells import Cell
-from controller.studies.in_process import has_power_control, simulated_tables
-from controller.studies.study_file import MOST_CELLS, StudyFile, read_study_file
+from controller.studies.fingerprint import NamedFiles, fingerprint
+from controller.studies.in_process import abilities_of, simulated_tables
+from controller.studies.study_file import ANGLE_KEY, MOST_CELLS, StudyFile, read_study_file
+from controller.studies.values import beside
 from drivers.bench.config import BenchConfig, read_tables, with_changes
 from drivers.bench.schema import ROLES
 from drivers.bench.shipped import shipped_setups
-from drivers.bench.tables import names_data_file
 from drivers.errors import InputError, suggest
 from drivers.files.text_files import as_typed
 from drivers.interfaces import Capabilities
@@ -33,34 +34,41 @@ from drivers.loading.lab_code import make_importable
 from sim_devices.offline import OfflineBench
 
 _MOST_POINTS = 10_000
-_ADDRESSES = [
-    f"{role}.{key}" for role in ROLES for key in ("address", "host", "port", "resource", "uri")
-]
 log = logging.getLogger("bitbeam")
 
 
 class Study:
-    """Cells are in the order of `itertools.product(methods, points, seeds)`."""
+    """`labels` names the cells, in the order of their numbers."""
 
     def __init__(self, path: Path, equipment: bool = False, twin: bool = False) -> None:
         """`equipment`: for the bench itself, or with `twin` for its stand-ins."""
         self.file = file = read_study_file(path, equipment)
-        self._equipment, self._twin = equipment, twin
-        self._benches: list[BenchConfig] = []
-        self._worlds: list[bytes] = []
-        with file.reader.at("grid"):
-            _check_size(file)
+        self.equipment, self._twin = equipment, twin
+        _check_size(file)
         with file.reader.at("bench"):
-            self._tables, self._source, self._folder = _read_bench(file)
-        self.points = [
-            dict(zip(file.grid, values, strict=True))
-            for values in itertools.product(*file.grid.values())
-        ]
+            tables, self._source, self._folder = _read_bench(file)
+        self.tables = with_changes(tables, {FEEDBACK: file.feedback} if file.feedback else {})
+        """The bench's, before the grid changes them."""
+        self.plan = SweepPlan(
+            study=path.name.encode(errors="replace").decode(),
+            twin=twin,
+            steps=file.steps,
+            methods=file.methods,
+            points=[
+                dict(zip(file.grid, values, strict=True))
+                for values in itertools.product(*file.grid.values())
+            ],
+            seeds=file.seeds,
+        )
+        self.labels = self.plan.labels()
+        self._worlds: list[bytes] = []
         self._data_files: dict[Path, None] = {}
-        self._templates: dict[str, list[Cell]] = {name: [] for name in file.methods}
+        self._templates: dict[str, list[tuple[BenchConfig | None, Cell]]] = {
+            name: [] for name in file.methods
+        }
         self._refusals: dict[tuple[str, str], InputError | None] = {}
         self._unplayed: set[str] = set()
-        for point in self.points:
+        for point in self.plan.points:
             self._add_point(point)
         self._refuse_idle_keys()
         for (name, _), refusal in self._refusals.items():
@@ -70,82 +78,81 @@ class Study:
         if self._unplayed and not equipment:
             keys = ", ".join(f"simulation.{key}" for key in sorted(self._unplayed))
             log.warning("note: a sweep plays no links or equipment, so it ignores %s.", keys)
-        self._stamps = {path: _stamp(path) for path in self._data_files}
-        self.fingerprint = self._fingerprint()
+        self._files = NamedFiles(self._data_files)
+        self.fingerprint = fingerprint(file, self.tables, self._files, twin if equipment else None)
 
     def cells(self) -> list[Cell]:
+        """Each cell of a simulated sweep."""
         return [
             dataclasses.replace(cell, recipe=dataclasses.replace(cell.recipe, seed=seed))
-            for cells in self._templates.values()
-            for cell in cells
+            for templates in self._templates.values()
+            for _, cell in templates
             for seed in self.file.seeds
         ]
 
-    def on_the_bench(self) -> Iterator[tuple[BenchConfig, Recipe]]:
-        """Each cell on equipment, where a seed is the method's alone."""
-        for cells in self._templates.values():
-            for config, cell in zip(self._benches, cells, strict=True):
-                for seed in self.file.seeds:
-                    yield config, dataclasses.replace(cell.recipe, seed=seed)
-
-    def labels(self) -> list[tuple[str, dict[str, Any], int]]:
-        """Each cell's method, grid values and seed."""
-        return list(itertools.product(self.file.methods, self.points, self.file.seeds))
+    def on_the_bench(self) -> list[tuple[BenchConfig, Recipe]]:
+        """Each cell of one step on equipment, where a seed is the method's alone."""
+        return [
+            (config, dataclasses.replace(cell.recipe, seed=seed))
+            for templates in self._templates.values()
+            for config, cell in templates
+            for seed in self.file.seeds
+            if config is not None
+        ]
 
     def refuse_changed_files(self) -> None:
-        """Each cell reads the data files afresh, so one that is edited would mix two studies."""
-        for path, stamp in self._stamps.items():
-            if _stamp(path) != stamp:
-                raise InputError(
-                    f"{path}: changed during the sweep; put it back and give the same command "
-                    "again, or start afresh with another --out"
-                )
-
-    def _fingerprint(self) -> str:
-        """Of all that decides the results, but of no path, comment or version."""
-        file = self.file
-        contents = [_digest(path) for path in self._data_files]
-        facts = [file.methods, file.seeds, [*file.grid.items()], file.options, self._tables]
-        if self._equipment:  # a board may come back under another name
-            facts[-1] = with_changes(self._tables, dict.fromkeys(_ADDRESSES))
-            facts += [file.steps, self._twin]
-        text = json.dumps([*facts, contents], sort_keys=True, default=str)
-        return hashlib.sha256(text.encode()).hexdigest()
+        self._files.refuse_changes()
 
     def _add_point(self, point: dict[str, Any]) -> None:
         file = self.file
-        changes = {key: _beside(file.reader.folder, value) for key, value in point.items()}
-        options = {
+        changes = {key: beside(file.reader.folder, value) for key, value in point.items()}
+        angle_deg = changes.pop(ANGLE_KEY, None)
+        shared = {
             key.removeprefix("method."): changes.pop(key)
             for key in point
             if key.startswith("method.")
         }
+        usual = self._bench(changes, angle_deg)
+        self._worlds.append(_digest_of_world(usual[1]))
+        folders = (str(file.reader.folder), str(self._folder))
+        for name, templates in self._templates.items():
+            options = file.options.get(name, {}) | shared
+            config, bench = usual
+            if FEEDBACK in options:
+                config, bench = self._bench(changes | {FEEDBACK: options.pop(FEEDBACK)}, angle_deg)
+            fits, simulated = bench.capabilities, bench.config
+            with file.reader.at("methods", name):
+                recipe = self._recipe(config, name, options)
+                self._try(recipe, fits)
+            files = {".".join(key): str(path) for key, path in simulated.reader.files.items()}
+            abilities = {"power_control": fits.power_control, FEEDBACK: fits.feedback}
+            cell = Cell(simulated.tables, files, recipe, folders, abilities, angle_deg)
+            templates.append((config if self.equipment else None, cell))
+
+    def _bench(
+        self, changes: dict[str, Any], angle_deg: float | None
+    ) -> tuple[BenchConfig, OfflineBench]:
+        """The bench with some keys changed, and a simulated one of the same abilities."""
+        reader = self.file.reader
         # A wrong value may come from either file, so errors name both.
-        source = self._source + (f", with the grid of {file.reader.source}" if changes else "")
-        with file.reader.at("grid" if changes else "bench"):
-            config = BenchConfig(with_changes(self._tables, changes), source, self._folder)
+        source = self._source + (f", with the grid of {reader.source}" if changes else "")
+        with reader.at("grid" if changes else "bench"):
+            config = BenchConfig(with_changes(self.tables, changes), source, self._folder)
             simulated = BenchConfig(simulated_tables(config), source, self._folder)
-            bench = OfflineBench(simulated, power_control=has_power_control(config))
-            capabilities = bench.capabilities
-            self._worlds.append(_digest_of_world(bench, simulated))
-            if self._equipment:
-                self._benches.append(config)
-                if not self._twin:
-                    config.refuse_placeholders(*ROLES)
+            bench = OfflineBench(simulated, **abilities_of(config))
+            if self.equipment and not self._twin:
+                config.refuse_placeholders(*ROLES)
             if "states" in config.simulation.surface:
                 real = config.changed({"surface.states": config.simulation.surface["states"]})
                 self._data_files |= dict.fromkeys(real.reader.files.values())
+        if angle_deg is not None:
+            with reader.at("steps"):
+                bench.world.turn_to(angle_deg)
         self._unplayed |= _unplayed_keys(config)
         self._data_files |= dict.fromkeys(p for p in config.reader.files.values() if p.is_file())
         for device in config.devices.values():
             self._note_own_code(device.driver, device.driver_class)
-        files = {".".join(key): str(path) for key, path in simulated.reader.files.items()}
-        folders = (str(file.reader.folder), str(self._folder))
-        for name, cells in self._templates.items():
-            with file.reader.at("methods", name):
-                recipe = self._recipe(config, name, file.options.get(name, {}) | options)
-                self._try(recipe, capabilities)
-            cells.append(Cell(simulated.tables, files, recipe, folders, capabilities.power_control))
+        return config, bench
 
     def _refuse_idle_keys(self) -> None:
         """A key that changes nothing would draw a flat line that looks like a finding."""
@@ -153,16 +160,18 @@ class Study:
         worlds = np.array(self._worlds).reshape([len(values) for values in grid.values()])
         for axis, key in enumerate(grid):
             table = key.partition(".")[0]
-            with self.file.reader.at("grid", key):
-                if self._equipment and table == "simulation" and not self._is_simulated():
+            with self.file.reader.at(*(["steps"] if key == ANGLE_KEY else ["grid", key])):
+                if self.equipment and table == "simulation" and not self._is_simulated():
                     raise InputError("has no effect on equipment; remove it")
                 all_alike = (worlds == worlds.take([0], axis)).all()
-                if all_alike and len(grid[key]) > 1 and table != "method" and not self._equipment:
-                    room = ', or write channel = "room" under [simulation]' * (key == "frequency")
+                if all_alike and len(grid[key]) > 1 and table != "method" and not self.equipment:
+                    room = ', or write channel = "room" under [simulation]'
+                    room *= key in ("frequency", ANGLE_KEY)
                     raise InputError(f"has no effect on this simulated bench; remove it{room}")
 
     def _is_simulated(self) -> bool:
-        return self._twin or any(d.driver == "sim" for d in self._benches[0].devices.values())
+        config, _ = self.on_the_bench()[0]
+        return self._twin or any(device.driver == "sim" for device in config.devices.values())
 
     def _recipe(self, config: BenchConfig, name: str, options: dict[str, Any]) -> Recipe:
         if ":" in name:
@@ -179,12 +188,12 @@ class Study:
     def _try(self, recipe: Recipe, capabilities: Capabilities) -> None:
         """A method may fail on some of the grid's benches, but not on all, nor on equipment."""
         key = (recipe.name, repr(recipe))
-        if key in self._refusals and self._refusals[key] is None and not self._equipment:
+        if key in self._refusals and self._refusals[key] is None and not self.equipment:
             return
         try:
             method = recipe.create(capabilities)
         except (ValueError, TypeError) as error:
-            if self._equipment:
+            if self.equipment:
                 raise InputError(str(error)) from None
             self._refusals.setdefault(key, InputError(str(error)))
             return
@@ -197,17 +206,20 @@ class Study:
             self._data_files[Path(source)] = None
 
 
-def describe_cell(method: str, point: dict[str, Any], seed: int) -> str:
+def describe_cell(label: CellLabel) -> str:
+    _, method, point, seed = label
     settings = [f"{key} = {as_typed(value)}" for key, value in point.items()]
     return ", ".join([method, *settings, f"seed {seed}"])
 
 
 def _check_size(file: StudyFile) -> None:
     points = math.prod(map(len, file.grid.values()))
-    if points > _MOST_POINTS or points * len(file.methods) * len(file.seeds) > MOST_CELLS:
+    cells = max(1, len(file.steps)) * len(file.methods) * points * len(file.seeds)
+    if points > _MOST_POINTS or cells > MOST_CELLS:
         raise InputError(
-            f"{points:,} settings with {len(file.seeds):,} seeds are past the limit of "
-            f"{_MOST_POINTS:,} settings or {MOST_CELLS:,} cells; split the study"
+            f"{file.reader.source}: its steps, methods, grid and seeds make {points:,} points and "
+            f"{cells:,} cells, past the limit of {_MOST_POINTS:,} points or {MOST_CELLS:,} cells; "
+            "split the study"
         )
 
 
@@ -224,15 +236,6 @@ def _read_bench(file: StudyFile) -> tuple[dict[str, Any], str, Path]:
     )
 
 
-def _beside(folder: Path, value: Any) -> Any:
-    """A file that the study names is beside the study, not beside the bench."""
-    if isinstance(value, list):
-        return [_beside(folder, entry) for entry in value]
-    if not names_data_file(value):
-        return value
-    return str(folder / Path(value.replace("\\", "/")).expanduser())
-
-
 def _unplayed_keys(config: BenchConfig) -> set[str]:
     keys = config.simulation
     differences = {f"{role}.{key}" for role in config.devices for key in getattr(keys, role)} - {
@@ -241,18 +244,8 @@ def _unplayed_keys(config: BenchConfig) -> set[str]:
     return differences | ({"fault_rate"} if keys.fault_rate else set())
 
 
-def _digest_of_world(bench: OfflineBench, config: BenchConfig) -> bytes:
+def _digest_of_world(bench: OfflineBench) -> bytes:
     """Of all that a simulated cell depends on, but its method."""
     fits = bench.capabilities
-    facts = repr((fits, fits.layout, config.simulation)).encode()
+    facts = repr((fits, fits.layout, bench.config.simulation)).encode()
     return hashlib.sha256(facts + b"".join(part.tobytes() for part in bench.channel())).digest()
-
-
-def _stamp(path: Path) -> tuple[int, int]:
-    status = path.stat()
-    return status.st_mtime_ns, status.st_size
-
-
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,161 +1,70 @@
-"""A sweep's table and plots."""
+"""The tables, figures and page that a sweep leaves in its folder."""
 
 from __future__ import annotations
 
-import itertools
-import logging
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-
-from controller.numerics.confidence import estimate
-from controller.report import plotting
-from controller.report.plotting import plain, series_style
-from controller.studies.cells import Outcome
-from controller.studies.study import Study
-from controller.studies.study_file import StudyFile
+from controller.record.ranking import FEEDBACK, Ranking
+from controller.record.sweep import Checkpoint, MeasuredCell, Outcome
+from controller.report.sweeps import sweep_page
+from controller.studies.grid_plots import plots
+from controller.studies.store import Store
+from controller.studies.study_file import ANGLE_KEY, angle_of
 from controller.studies.workers import Failure
-from drivers.files.text_files import as_typed
 from drivers.files.tidy_csv import csv_bytes, in_a_table
-from drivers.interfaces import FloatArray
+from drivers.files.whole_files import write_whole
 
-_PANELS_A_PLOT = 9
-_MOST_PLOTS = 10
-_MOST_TICKS = 12
-log = logging.getLogger("bitbeam")
+REPORT = "report.html"
+_MEASURES = ("status", "intervals", "harvested_w", "ideal_w", "share", "error")
 
 
-def results_csv(study: Study, outcomes: Sequence[Outcome | Failure]) -> bytes:
-    measures = ("status", "intervals", "harvested_w", "ideal_w", "share", "error")
-    rows = []
-    for (method, point, seed), outcome in zip(study.labels(), outcomes, strict=True):
-        values = map(in_a_table, point.values())
+def publish_simulated(store: Store[Outcome], failures: Mapping[int, Failure]) -> None:
+    study, rows = store.study, []
+    outcomes = [store.finished.get(n) or failures[n] for n in range(len(study.labels))]
+    for (_, method, point, seed), outcome in zip(study.labels, outcomes, strict=True):
+        row = {"method": method, **_in_a_table(point), "seed": seed, **dict.fromkeys(_MEASURES)}
         if isinstance(outcome, Failure):
-            rows.append([method, *values, seed, "failed", None, None, None, None, outcome.error])
+            row |= {"status": "failed", "error": outcome.error}
         else:
-            share = _share(outcome) if outcome.ideal_w else None
-            rows.append([method, *values, seed, "done", *outcome, share, None])
-    return csv_bytes(["method", *study.file.grid, "seed", *measures], rows)
+            row |= {"status": "done"} | {name: getattr(outcome, name) for name in _MEASURES[1:-1]}
+            if outcome.checkpoints:  # so a study from before they were kept keeps its table
+                row |= {"gain_db": outcome.checkpoints[-1].gain_db, FEEDBACK: outcome.feedback}
+        rows.append(row)
+    store.publish("results.csv", _csv(rows))
+    for name, content in plots(study.file, outcomes).items():
+        store.publish(name, content)
+    _publish_ranking(store)
 
 
-def plots(file: StudyFile, outcomes: Sequence[Outcome | Failure]) -> dict[str, bytes]:
-    """Each measure against the first key that varies, with a panel for each setting of the rest."""
-    varied = {key: values for key, values in file.grid.items() if len(values) > 1}
-    x_key, *panel_keys = varied or [""]
-    titles = [
-        "\n".join(plain(f"{k} = {as_typed(v)}") for k, v in zip(panel_keys, point, strict=True))
-        for point in itertools.product(*(varied[key] for key in panel_keys))
+def publish_measured(store: Store[MeasuredCell]) -> None:
+    rows = [
+        {"step": step, "method": method, **_in_a_table(point), "seed": seed}
+        | dict(zip(Checkpoint._fields, checkpoint, strict=True))
+        | {"record": cell.record, FEEDBACK: cell.feedback}
+        | ({} if angle_of(step) is None else {ANGLE_KEY: angle_of(step)})
+        for number, (step, method, point, seed) in enumerate(store.study.labels)
+        for cell in [store.finished[number]]
+        for checkpoint in cell.checkpoints
     ]
-    if len(titles) > (most := _PANELS_A_PLOT * _MOST_PLOTS):
-        log.warning("note: the plots show %d of %d panels; results.csv has all.", most, len(titles))
-    files: dict[str, bytes] = {}
-    with plotting.house_style():
-        for name, label, values in _measures(outcomes):
-            samples = values.reshape(len(file.methods), -1, len(titles), len(file.seeds))
-            for page, first in enumerate(range(0, len(titles), _PANELS_A_PLOT)[:_MOST_PLOTS], 1):
-                shown = slice(first, first + _PANELS_A_PLOT)
-                figure = _plot(file, x_key, label, titles[shown], samples[:, :, shown])
-                stem = name if page == 1 else f"{name}-{page}"
-                files |= {f"{stem}.{k}": plotting.render(figure, k) for k in ("png", "pdf")}
-    return files
+    store.publish("results.csv", _csv(rows))
+    _publish_ranking(store)
 
 
-def _share(outcome: Outcome) -> float:
-    return outcome.harvested_w / outcome.ideal_w if outcome.ideal_w else math.nan
+def _publish_ranking(store: Store[Any]) -> None:
+    if not store.finished:
+        return
+    page = sweep_page(store.sweep)
+    store.publish("ranking.csv", _csv(Ranking(store.sweep).rows()))
+    for name, content in page.figure_files().items():
+        store.publish(name, content)
+    write_whole(store.path.with_name(REPORT), page.html())
 
 
-def _is_number(value: object) -> bool:
-    return type(value) in (int, float)
+def _in_a_table(point: dict[str, Any]) -> dict[str, object]:
+    return {key: in_a_table(value) for key, value in point.items()}
 
 
-def _measures(outcomes: Sequence[Outcome | Failure]) -> Iterator[tuple[str, str, FloatArray]]:
-    intervals, harvested_w, share = np.array(
-        [
-            (o.intervals, o.harvested_w, _share(o)) if isinstance(o, Outcome) else [math.nan] * 3
-            for o in outcomes
-        ]
-    ).T
-    factor, unit = plotting.si_scale(np.nanmax(harvested_w, initial=0), "W")
-    yield "share", "Share of the ideal power (%)", 100 * share
-    yield "power", f"Harvested power ({unit})", factor * harvested_w
-    yield "intervals", "Intervals used", intervals
-
-
-def _plot(
-    file: StudyFile, x_key: str, label: str, titles: list[str], samples: FloatArray
-) -> Figure:
-    """`samples` has the shape (methods, x, panels, seeds)."""
-    columns = 2 if len(titles) == 4 else min(3, len(titles))
-    rows = math.ceil(len(titles) / columns)
-    legend_columns = 4 if max(map(len, file.methods)) < 16 else 1 + (columns > 1)
-    legend_height = 0.25 * math.ceil(len(file.methods) / legend_columns)
-    row_height = 3 + 0.2 * titles[0].count("\n")
-    figure = Figure((max(7, 3.6 * columns), rows * row_height + 0.7 + legend_height))
-    panels = figure.subplots(rows, columns, sharey=True, squeeze=False)
-    for axes in panels.flat[len(titles) :]:
-        axes.remove()
-    for index, (axes, title) in enumerate(zip(panels.flat, titles, strict=False)):
-        axes.set_title(title, fontsize="medium" if len(title) < 36 else "small")
-        if x_key:
-            _draw_lines(axes, file, x_key, samples[:, :, index])
-        else:
-            _draw_points(axes, file, samples[:, 0, index])
-    for axes in panels[:, 0]:
-        axes.set_ylabel(label)
-    panels[0, 0].set_ylim(bottom=0)
-    figure.suptitle(_caption(samples), fontsize="medium", color=plotting.GREY)
-    plotting.legend_below(figure, legend_columns)
-    return figure
-
-
-def _caption(samples: FloatArray) -> str:
-    seeds, missing = samples.shape[-1], np.isnan(samples).sum()
-    text = f"Means of {seeds:,} seeds, with 95% confidence intervals" if seeds > 1 else "One seed"
-    if missing:
-        text += f"\nLeft out for want of a result: {missing:,} of {samples.size:,} cells"
-    return text
-
-
-def _draw_lines(axes: Axes, file: StudyFile, key: str, samples: FloatArray) -> None:
-    values = file.grid[key]
-    x = _set_x_axis(axes, values)
-    order = np.argsort(x)
-    for index, (method, series) in enumerate(zip(file.methods, samples, strict=True)):
-        style = series_style(index) | {"linestyle": plotting.LINES[index % len(plotting.LINES)]}
-        plotting.line_with_band(
-            axes, sorted(x), estimate(series[order]), label=plain(method), **style
-        )
-    axes.set_xlabel(plain(key) + (" (intervals)" if key == "method.budget" else ""))
-
-
-def _set_x_axis(axes: Axes, values: list[Any]) -> list[float]:
-    """Where each value goes: numbers to scale, and anything else evenly, as typed."""
-    if all(map(_is_number, values)):
-        x = [float(value) for value in values]
-        gaps = np.diff(sorted(x))
-        if min(x) > 0 and gaps.max() >= 2 * gaps.min() and max(x) >= 4 * min(x):
-            axes.set_xscale("log")
-            gaps = np.diff(np.log(sorted(x)))
-        if gaps.min() * _MOST_TICKS > gaps.sum():
-            plotting.tick_only(axes.xaxis, x)
-        return x
-    places = range(len(values))
-    ticks = places[:: math.ceil(len(values) / _MOST_TICKS)]
-    labels = [plain(as_typed(values[place])) for place in ticks]
-    plotting.tick_only(axes.xaxis, ticks, labels)
-    if len(labels) * max(map(len, labels)) > 36:
-        axes.set_xticks(ticks, labels, rotation=25, ha="right", rotation_mode="anchor")
-    return [*map(float, places)]
-
-
-def _draw_points(axes: Axes, file: StudyFile, samples: FloatArray) -> None:
-    for index, (method, series) in enumerate(zip(file.methods, samples, strict=True)):
-        mean, low, _ = estimate(series)
-        axes.errorbar(
-            index, mean, mean - low, capsize=4, label=plain(method), **series_style(index)
-        )
-    axes.set(xticks=[], xlabel="Method", xlim=(-0.5, len(file.methods) - 0.5))
+def _csv(rows: Sequence[dict[str, Any]]) -> bytes:
+    header = list(dict.fromkeys(name for row in rows for name in row))
+    return csv_bytes(header, ([row.get(name) for name in header] for row in rows))

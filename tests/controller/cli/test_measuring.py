@@ -22,7 +22,7 @@ def test_measure_agrees_with_the_runs_truth_at_each_power(tmp_path):
     for gains in (low, high):
         assert [gain["gain_db"] for gain in gains] == pytest.approx([0, gain_db, 0], abs=0.05)
     assert high[1]["reading"] == pytest.approx(10 * low[1]["reading"], rel=0.01)
-    assert "only a run" in bitbeam("resume", "m", cwd=tmp_path, status=2).stderr
+    assert "nothing to resume" in bitbeam("resume", "m", cwd=tmp_path).stderr
 
 
 def test_an_inverted_detector_exits_3_and_its_run_cannot_be_resumed(tmp_path):

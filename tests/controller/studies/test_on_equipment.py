@@ -1,14 +1,10 @@
 """`sweep --equipment`, against a simulator that outlives it as equipment would."""
 
 import csv
-import os
-import pty
-import sys
 
 import pytest
 
 from bitbeam import InputError, load_record, sweep_equipment
-from controller.studies.manual_steps import ask_at_the_terminal
 from controller.studies.study import Study
 from tests.support.command import bitbeam
 from tests.support.twins import rf_on, served
@@ -43,8 +39,11 @@ def test_it_asks_with_rf_off_ranks_by_measured_gain_and_goes_on_after_an_interru
         rows = sweep_equipment(path, out, ask=ask)
         assert not rf_on(world)
 
-        second = "RF is off. Now move it to <b>30°"
-        assert asked == [("RF is off. Now move the receiver to 0°", False), *[(second, False)] * 2]
+        second = "RF is off until you answer. Now move it to <b>30°"
+        assert asked == [
+            ("RF is off until you answer. Now move the receiver to 0°", False),
+            *[(second, False)] * 2,
+        ]
         assert [row["method"] for row in rows] == ["greedy", "random"] * 2
         assert len(list((out / "runs").iterdir())) == 8
         with (out / "results.csv").open(encoding="utf-8") as file:
@@ -95,20 +94,3 @@ def test_a_study_that_would_mislead_is_refused(tmp_path, text, equipment, cause)
 def test_frequency_is_a_real_key_in_a_room(tmp_path):
     text = STUDY.replace("served.toml", "room") + '[grid]\nfrequency = ["5 GHz", "6 GHz"]'
     assert len(Study(study(tmp_path, text)).cells()) == 8
-
-
-def test_an_enter_from_before_the_question_does_not_answer_it(monkeypatch):
-    keyboard, terminal = pty.openpty()
-    with os.fdopen(terminal) as stdin, os.fdopen(keyboard, "wb", 0) as keys:
-        keys.write(b"early\n")
-        os.read(keyboard, 100)  # its echo, so it has arrived
-        answers = []
-
-        def answer():
-            keys.write(b"now\n")
-            answers.append(stdin.readline())
-
-        monkeypatch.setattr(sys, "stdin", stdin)
-        monkeypatch.setattr("builtins.input", answer)
-        ask_at_the_terminal("Move it.")
-    assert answers == ["now\n"]

@@ -13,8 +13,8 @@ import pytest
 
 from controller import run
 from controller.cli.sweep import sweep_study
-from controller.studies import cluster, sweep_output
-from controller.studies.cells import Outcome
+from controller.record.sweep import Outcome
+from controller.studies import cluster, grid_plots, sweep_output
 from controller.studies.study_file import read_study_file
 from controller.studies.workers import Failure
 from drivers.errors import DeviceError, InputError
@@ -69,6 +69,7 @@ def rows_of(folder):
 @pytest.fixture
 def no_plots(monkeypatch):
     monkeypatch.setattr(sweep_output, "plots", lambda *_: {})
+    monkeypatch.setattr(sweep_output, "_publish_ranking", lambda _: None)
 
 
 @pytest.fixture
@@ -205,16 +206,16 @@ def test_plots_take_any_text_and_failed_cells(tmp_path, grid, points, files):
     text = f"bench = 'b'\nmethods = ['$\\x$', 'b']\nseeds = 2\n[grid]\n{grid}"
     (tmp_path / "s.toml").write_text(text, encoding="utf-8")
     outcomes = [Outcome(5, 1e-6, 2e-6), Outcome(7, 0, 0), Failure(""), Failure("")] * points
-    made = sweep_output.plots(read_study_file(tmp_path / "s.toml"), outcomes)
+    made = grid_plots.plots(read_study_file(tmp_path / "s.toml"), outcomes)
     assert len(set(made.values())) == files
 
 
 def test_a_plot_owns_up_to_failed_cells(tmp_path, monkeypatch):
-    monkeypatch.setattr(sweep_output.plotting, "render", lambda figure, _: figure.get_suptitle())
+    monkeypatch.setattr(grid_plots.plotting, "render", lambda figure, _: figure.get_suptitle())
     (tmp_path / "s.toml").write_text("bench = 'b'\nmethods = ['a']\nseeds = 3")
     file, done = read_study_file(tmp_path / "s.toml"), Outcome(5, 1e-6, 2e-6)
-    assert "1 of 3 cells" in sweep_output.plots(file, [done, Failure(""), done])["share.png"]
-    assert "Left out" not in sweep_output.plots(file, [done] * 3)["share.png"]
+    assert "1 of 3 cells" in grid_plots.plots(file, [done, Failure(""), done])["share.png"]
+    assert "Left out" not in grid_plots.plots(file, [done] * 3)["share.png"]
 
 
 def test_a_dask_cluster_gives_the_same_results(kept):

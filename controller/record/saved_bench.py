@@ -6,18 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.cli.overrides import parse_sets
 from controller.record.layout import BENCH_FILE
 from controller.record.reader import Record
 from drivers.bench.bench import Bench
-from drivers.bench.config import BenchConfig, load_bench
+from drivers.bench.config import BenchConfig, Changes, load_bench
 from drivers.errors import InputError
 from drivers.loading.lab_code import make_importable
 
 
-def bench_of(record: Record, sets: list[str]) -> BenchConfig:
+def bench_of(record: Record, changes: Changes) -> BenchConfig:
     """The record's own copy of its bench, so that later edits of the original do not matter."""
-    changes = parse_sets(sets)
     for key in changes:
         if key.partition(".")[0] == "method":
             raise InputError(f"--set {key}: a recorded run's method is fixed; start a new run")
@@ -39,6 +37,14 @@ def _lacks_its_own_power(record: Record) -> bool:
 
 
 def check_same_bench(record: Record, bench: Bench) -> None:
+    if differences := bench_differences(record, bench):
+        raise InputError(
+            f"{record.folder}: the bench now differs from the run's in {', '.join(differences)}; "
+            "undo that change, or start a new run"
+        )
+
+
+def bench_differences(record: Record, bench: Bench) -> list[str]:
     then = record.header["bench"]
     differences = [
         name
@@ -56,11 +62,7 @@ def check_same_bench(record: Record, bench: Bench) -> None:
     states, recorded = (np.array(c.states or ()) for c in (bench.capabilities, record.capabilities))
     if states.shape != recorded.shape or not np.allclose(states, recorded, rtol=0, atol=1e-9):
         differences.append("states")
-    if differences:
-        raise InputError(
-            f"{record.folder}: the bench now differs from the run's in {', '.join(differences)}; "
-            "undo that change, or start a new run"
-        )
+    return differences
 
 
 def retune_voids_setting(record: Record, bench: Bench) -> bool:
