@@ -198,26 +198,26 @@ class Loop:
             except _PausedError:
                 self._reference_is_stored = False
                 self._fault("transmitter", "RF was paused, as the run had stalled; interval redone")
-            except DoubtfulInterval as doubt:
-                role = role_of(doubt) or doubt.device
+            except DoubtfulInterval as fault:
+                role = role_of(fault) or fault.device
                 self._look_for_a_stop(role)
                 self._beams_on_air = self._pattern_latched = None
                 self._reference_is_stored = False
                 if retries == self._bench.config.retries:
-                    problem = f"{doubt.problem}; gave up after {retries} retries"
-                    failure = DeviceError(doubt.device, problem, doubt.command)
-                    blame(failure, role, doubt.command or "verify")
-                    raise failure from doubt
+                    problem = f"{fault.problem}; gave up after {retries} retries"
+                    failure = DeviceError(fault.device, problem, fault.command)
+                    blame(failure, role, fault.command or "verify")
+                    raise failure from fault
                 retries += 1
-                self._fault(role, f"{doubt.problem}; interval redone")
+                self._fault(role, f"{fault.problem}; interval redone")
 
-    def _look_for_a_stop(self, doubting_role: str) -> None:
-        """A redo sends the beams again, which must not undo an RF OFF that caused the doubt."""
-        if self._beams_on_air is not None and doubting_role != "transmitter":
+    def _look_for_a_stop(self, suspecting_role: str) -> None:
+        """A redo sends the beams again, which must not undo an RF OFF that caused the fault."""
+        if self._beams_on_air is not None and suspecting_role != "transmitter":
             try:
                 self._verify_transmitter()
-            except DoubtfulInterval as doubt:
-                self._fault("transmitter", f"{doubt.problem}; interval redone")
+            except DoubtfulInterval as fault:
+                self._fault("transmitter", f"{fault.problem}; interval redone")
 
     def _compare_with_reference(self, probe: Probe) -> Observation:
         if self._reference_is_stored:

@@ -188,14 +188,14 @@ class Interlock:
     def _verify_output(self) -> None:
         try:
             self._driver_verify()
-        except DoubtfulInterval as doubt:
+        except DoubtfulInterval as fault:
             if self._reports_stops or self.state is not RfState.ON or self._fault_passes():
                 raise
             problem = (
-                f"{doubt.problem}. That lasts, so someone may have switched it off. If its driver "
+                f"{fault.problem}. That lasts, so someone may have switched it off. If its driver "
                 "raises OutputSwitchedOff for that, give its class `reports_stops = True`"
             )
-            raise OutputSwitchedOff(doubt.device, problem, doubt.command) from doubt
+            raise OutputSwitchedOff(fault.device, problem, fault.command) from fault
 
     def _fault_passes(self) -> bool:
         """With nothing sent. A glitch passes by itself, but an output that is off stays off."""
