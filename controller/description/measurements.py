@@ -128,7 +128,8 @@ def _key(found: Measurement) -> str:
 
 
 def _place(point: MeasuredPoint) -> Row:
-    return {"point": point.label, "value": point.value}
+    bench = {"power_w": point.power_w, "frequency_hz": point.frequency_hz}
+    return {"point": point.label, "value": point.value} | bench
 
 
 def _gain(gain: Gain, reference: Gain) -> str:

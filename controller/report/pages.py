@@ -51,7 +51,7 @@ def fill(template: str, **values: Any) -> bytes:
     )
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
     environment.filters |= {"csv": _csv, "grouped": _grouped, "is_wide": _is_wide}
-    return environment.get_template(template).render(values).encode(errors="replace")
+    return environment.get_template(template).render(values).encode(errors="backslashreplace")
 
 
 def _csv(table: Table) -> bytes:

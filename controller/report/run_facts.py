@@ -132,7 +132,8 @@ def weights(record: Record, setting: Setting) -> list[Row]:
 
 def points(record: Record) -> Table | None:
     """Each point's own frequency, power limit and states, if they are not the same at all."""
-    known = [event for event in events(record, "point") if "power_w" in event]
+    # A point that was cut short and resumed has begun twice.
+    known = list({e["label"]: e for e in events(record, "point") if "power_w" in e}.values())
     benches = {(e["power_w"], e["frequency_hz"], str(e.get("alphabet"))) for e in known}
     if len(benches) < 2:
         return None

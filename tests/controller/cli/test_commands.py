@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -99,6 +100,15 @@ def test_a_run_uses_a_simulator_started_apart_and_reports_its_death(tmp_path):
     short = [f"--set={role}.timeout=0.1 s" for role in ("transmitter", "surface", "receiver")]
     outcome = bitbeam_json("run", "live.toml", *short, cwd=tmp_path, status=3)
     assert outcome["status"] == "fault" and outcome["error"].count("no reply") == 3
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such a name")
+def test_a_name_that_is_not_utf_8_is_shown_with_escapes(tmp_path):
+    name = os.fsdecode(b"caf\xe9")
+    outcome = bitbeam_json("run", "paper", "--method", "random", "--out", name, cwd=tmp_path)
+    assert outcome["record"].endswith("caf\\udce9")
+    assert "caf\\udce9" in bitbeam("report", name, cwd=tmp_path).stdout
+    assert "Run: caf\\udce9" in (tmp_path / name / "report.html").read_text("utf-8")
 
 
 def test_a_replay_shows_its_progress(tmp_path):

@@ -2,12 +2,7 @@ import numpy as np
 import pytest
 
 from controller.numerics.beam_pattern import beam_pattern
-
-
-def array_power(angles_deg, steer_deg=20.0, elements=8):
-    """A uniform line at half a wavelength, whose first side lobe is near -13 dB."""
-    shift = np.sin(np.radians(angles_deg)) - np.sin(np.radians(steer_deg))
-    return np.abs(np.exp(1j * np.pi * np.outer(shift, np.arange(elements))).mean(axis=1)) ** 2
+from tests.support.measurements import array_power
 
 
 def readings(powers, reach=1e-6):

@@ -1,5 +1,7 @@
 """What each kind of record leads with, on a page and in a notebook."""
 
+import base64
+import csv
 import dataclasses
 import io
 import re
@@ -17,11 +19,14 @@ from controller.procedures.loop import Loop
 from controller.procedures.named_setting import uniform_setting
 from controller.record.measurement import Gain, MeasuredPoint, Measurement
 from controller.report.kinds import account_of
+from controller.report.runs import records_page
 from controller.report.writing import write_report
 from drivers.errors import InputError
+from sim_devices import simulate
 from tests.support.browser import PHONE, box_of, fits_the_phone, phone_browser, text_of
 from tests.support.command import eventually
 from tests.support.fakes import fake_bench
+from tests.support.measurements import over_angle, read
 
 RELEASED = Path(__file__).parents[2] / "fixtures" / "record-format-1"
 NASTY = r"=<b>$\bad{$ 日本" + "w" * 80
@@ -152,6 +157,75 @@ def test_each_prints_briefly_and_shows_a_picture(records):
         assert len(repr(shown).splitlines()) < 12
         assert imread(io.BytesIO(shown._repr_png_())).std() > 0.05
     assert records["run"].to_pandas().reading.tolist() == records["run"].reading.tolist()
+
+
+def with_measurement(records, found):
+    setting = records["run"].result
+    settings = {gain.name: setting for gain in found.settings}
+    return dataclasses.replace(records["measure"], measurement=found, settings=settings)
+
+
+def test_a_beam_pattern_is_drawn_in_polar_and_plain_axes(records):
+    found = over_angle(range(-60, 61, 2), 20)
+    polar, plain = (p.draw().axes[0] for p in account_of(with_measurement(records, found)).lead)
+    theta, radii = polar.lines[0].get_data()
+    assert (np.degrees(theta[radii.argmax()]), radii.max()) == pytest.approx((20, -30), abs=0.01)
+    peak_x, top_x = polar.transData.transform([(np.radians(20), -30), (0, -30)])[:, 0]
+    assert peak_x > top_x  # positive angles are to the right
+    marks = {line.get_label(): line.get_xydata() for line in plain.lines}
+    assert marks["peak"][0] == pytest.approx([20, -30], abs=0.01)
+    assert np.ptp(marks["3 dB width"][:, 0]) == found.beam_patterns[0].width_deg
+
+    bits = dataclasses.replace(over_angle(range(-60, 61, 10), 0, 20), reading_unit=None)
+    titles = [plot.title for plot in account_of(with_measurement(records, bits)).lead]
+    assert titles[:2] == ["Gain over steer:0, polar", "Gain over steer:0"]
+
+
+def test_a_codebook_of_hundreds_shows_its_strongest_and_a_few_patterns(records):
+    gains = tuple(read(f"e{n}", n + 1.0, gain_db=n / 10, rank=300 - n) for n in range(300))
+    found = Measurement(status="done", settings=gains, reading_unit="W")
+    account = account_of(with_measurement(records, found))
+    strongest, every = (plot.draw().axes[0] for plot in account.lead)
+    assert [label.get_text() for label in strongest.get_yticklabels()][::19] == ["e299", "e280"]
+    assert len(every.lines[0].get_xdata()) == 300
+    assert [plot.title for plot in account.plots if "pattern" in plot.name][:2] == ["e0", "e299"]
+    assert len(account.plots) < 10
+
+
+def test_each_point_has_its_own_states_and_power(records):
+    events = [
+        {"event": "point", "label": label, "power_w": 0.01, "frequency_hz": hz, "alphabet": states}
+        for label, hz, states in [("a", 5e9, [[1, 0], [-1, 0]]), ("b", 6e9, [[1, 0], [0, 0.5]])]
+    ]
+    sections = account_of(dataclasses.replace(stepped(records), events=events)).sections
+    last = sections["The bench at each point"][0].rows[-1]
+    assert list(last.values()) == ["b", "6000 MHz", "10.0 dBm", "1.00 at 0°, 0.50 at 90°"]
+    assert "first point's states" in sections["The settings"][-1].text
+
+
+def test_every_table_is_also_csv_with_numbers_as_numbers_and_names_as_text(records):
+    page = records_page([stepped(records)]).html().decode()
+    files = dict(re.findall(r'download="([^"]+)" href="data:text/csv;base64,([^"]+)"', page))
+    assert len(files) == page.count("<table")
+    text = base64.b64decode(files["gains.csv"]).decode("utf-8-sig")
+    last = list(csv.DictReader(io.StringIO(text)))[-1]
+    assert [last[key] for key in ("name", "gain_db", "low_db")] == [f"'{NASTY}", "", "3"]
+
+
+@pytest.mark.parametrize("name", ["x.pdf", "x.PNG", "x.csv"])
+def test_a_page_is_not_written_under_another_formats_name(records, tmp_path, name):
+    with pytest.raises(InputError, match="--figures"):
+        write_report(records["run"], tmp_path / name)
+    assert not list(tmp_path.iterdir())
+
+
+def test_with_no_surface_the_weights_lead(tmp_path):
+    with simulate("paper", {"surface": None}) as bench:
+        result = run(bench, "random", out=tmp_path / "run")
+    account = records_page([load_record(result.record)]).front
+    assert [plot.name for plot in account.plots] == ["weights"]
+    assert account.sections["Provenance"][0].pairs["Surface"] == "none"
+    assert result._repr_png_()
 
 
 def test_figures_are_saved_at_a_columns_width(records, tmp_path):
