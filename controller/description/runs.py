@@ -22,13 +22,14 @@ def describe_run(result: Result) -> Description:
     headlines = [_gain(result), power_of(result), *energy_of(result), _claim(result)]
     if result.faults:
         headlines.append(Headline("Faults retried", f"{result.faults:,}"))
+    about_gain = result.gain_note and f"about the gain, {result.gain_note}"
     return Description(
         title=words.title(result.method, result.status, result.intervals),
         conditions=conditions(result.simulated or bool(result.simulation), result.feedback),
         warnings=words.ending(result.status, result.error),
         headlines=[headline for headline in headlines if headline],
         tables=_scores(result),
-        notes=[words.sentence(note) for note in (result.gain_note, *result.notes) if note],
+        notes=[words.sentence(note) for note in (about_gain, *result.notes) if note],
         record=result.record,
     )
 

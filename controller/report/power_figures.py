@@ -73,7 +73,7 @@ def trace_figure(record: Record, trace: Trace) -> Figure:
             axes.plot(x[within], values[within], ls="", label=label, **dots, **series_style(index))
     if simulated and record.best_w:
         best = np.array(sorted(record.best_w.items())).T
-        axes.plot(best[0], factor * best[1], color=GREY, label="best setting so far")
+        axes.plot(best[0], factor * best[1], ".-", color=GREY, ms=3, label="best setting so far")
     if {"ideal_w", "harvested_w"} <= scores.keys():
         axes.axhline(factor * scores["ideal_w"], color="black", ls="--", lw=1, label="ideal")
         final = len(values), factor * scores["harvested_w"]

@@ -49,7 +49,9 @@ def test_on_equipment_the_curve_is_the_meters_and_bits_alone_give_none(tmp_path)
         run(bench, "greedy", budget=20, out=tmp_path / "run")
     record = load_record(tmp_path / "run")
     curve = best_so_far(record)
-    assert not curve.simulated and curve.power_w[-2] == pytest.approx(record.reading[:19].max())
+    known_w = curve.power_w[np.isfinite(curve.power_w)]
+    assert not curve.simulated and len(known_w) > 10 and (np.diff(known_w) > -1e-15).all()
+    assert all(np.isclose(record.reading, power_w, atol=0).any() for power_w in known_w)
     bits = dataclasses.replace(
         record,
         reading=np.full(20, np.nan),

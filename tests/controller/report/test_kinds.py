@@ -88,7 +88,7 @@ def test_a_run_leads_with_its_gain_or_says_why_not(records, numbers, value, deta
     result = dataclasses.replace(records["run"].result, **fields)
     told = account_of(dataclasses.replace(records["run"], result=result)).told
     gain, power = told.headlines
-    assert "It is too weak." in told.notes
+    assert "too weak" in told.notes[0]
     assert (gain.label, gain.value) == ("Gain over the uniform setting", value)
     assert detail in gain.detail
     assert (power.label, power.value, power.detail) == ("Received power", "2 µW", "-27.0 dBm")
