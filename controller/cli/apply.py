@@ -72,6 +72,8 @@ def _apply(
         check_unused(out)
     record = _record_at(target, required=setting_name is None)
     changes = parse_sets(sets)
+    if record and (own_w := _lower_own_power_w(record)):
+        changes = {"transmitter.power": f"{own_w!r} W"} | changes
     config = bench_of(record, changes) if record else load_bench(target, changes)
     twin = simulate or bool(record and record.header["bench"]["twin"])
     with live_page(live, f"apply {setting_name or target}"), prepared_bench(config, twin) as bench:
@@ -102,7 +104,15 @@ def _record_at(target: str, required: bool) -> Record | None:
         raise
 
 
+def _lower_own_power_w(record: Record) -> float | None:
+    """The bench's own power, if the record is of a sweep's cell that ran above it."""
+    own_w = record.header["bench"].get("own_power_w")
+    return own_w if isinstance(own_w, float) and own_w < record.capabilities.power_w else None
+
+
 def _saved_setting(record: Record, bench: Bench) -> Setting:
+    if _lower_own_power_w(record):
+        return named_setting(record.folder, bench)  # which scales it to this power
     check_same_bench(record, bench)
     if record.kind != "run":
         return named_setting(record.folder, bench)

@@ -89,6 +89,7 @@ def make_header(bench: Bench, recipe: Recipe, kind: str) -> dict[str, Any]:
             "twin": bench.twin,
             "drivers": {role: device.driver for role, device in config.devices.items()},
             "power_is_known": config.power_is_known,
+            "own_power_w": config.own_power_w,
             "frequency_hz": config.frequency_hz,
             "interval_s": config.interval_s,
             "settle_s": config.settle_s,

@@ -122,12 +122,8 @@ class Sweep:
     bench: str = ""
     created: str = ""
     versions: dict[str, str] = field(default_factory=dict)
-
-    @property
-    def notes(self) -> list[str]:
-        """The warnings that bear on any of its cells."""
-        measured = (cell for cell in self.cells.values() if isinstance(cell, MeasuredCell))
-        return list(dict.fromkeys(note for cell in measured for note in cell.notes))
+    notes: Sequence[str] = ()
+    """The warnings that bear on the study, or on any of its cells."""
 
 
 def is_sweep(folder: Path) -> bool:
@@ -160,6 +156,9 @@ def sweep_of(
     on_equipment: bool,
 ) -> Sweep:
     about = {key: header[key] for key in ("bench", "created", "versions") if key in header}
+    measured = (cell for cell in cells.values() if isinstance(cell, MeasuredCell))
+    notes = [*map(str, header.get("notes", ())), *(n for cell in measured for n in cell.notes)]
+    about["notes"] = list(dict.fromkeys(notes))
     return Sweep(plan=plan, cells=cells, on_equipment=on_equipment, **about)
 
 

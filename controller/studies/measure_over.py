@@ -133,9 +133,9 @@ def start(
 def resume(recorder: Recorder, changes: Changes, on_interval: OnInterval | None) -> Measurement:
     """As `resume_measurement`, for a record that the caller has taken."""
     record = recorder.past
+    key, values, intervals = _plan_of(record)
     if record.measurement is not None and record.status == "done":
         return record.measurement
-    key, values, intervals = _plan_of(record)
     with stepping(record.header["bench"]["twin"]) as stepper:
         over = Over(bench_of(record, changes), key, values)
         own = stepper.prepare(over.config)

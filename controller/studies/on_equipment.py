@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import os
 import random
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +33,6 @@ from drivers.bench.asking import Ask
 from drivers.bench.bench import Bench
 from drivers.errors import DeviceError, InputError
 from drivers.files.text_files import read_toml
-from drivers.files.units import parse_quantity
 from drivers.notes import note
 
 _MEASURING_INTERVALS = 200
@@ -95,8 +94,8 @@ class _Sweep:
         if angles:
             with study.file.reader.at("steps"):
                 stepper.prepare(configs[0]).check_angles(angles)
-        if own := study.tables["transmitter"].get("power"):
-            note_raised_power(parse_quantity(own, "w"), configs)
+        strongest = max(configs, key=lambda config: config.power_w)
+        note_raised_power(strongest.own_power_w, strongest.power_w)
 
     def refuse_another_bench(self, store: Store[MeasuredCell]) -> None:
         """The fingerprint lets addresses change. A finished cell's record shows what else has."""
@@ -166,17 +165,18 @@ class _Sweep:
         final = Checkpoint(
             result.intervals, result.gain_db, result.gain_low_db, result.gain_high_db
         )
+        earlier, notes = _measured(bench, answers.kept)
         return MeasuredCell(
             record=folder.relative_to(home).as_posix(),
-            checkpoints=[*_measured(bench, answers.kept), final],
+            checkpoints=[*earlier, final],
             feedback=result.feedback,
             reading=result.reading,
             reading_unit=result.reading_unit,
-            notes=result.notes,
+            notes=list(dict.fromkeys([*result.notes, *notes])),
         )
 
 
-def _measured(bench: Bench, answers: dict[int, Setting]) -> list[Checkpoint]:
+def _measured(bench: Bench, answers: dict[int, Setting]) -> tuple[list[Checkpoint], Sequence[str]]:
     """All in one measurement, so that drift cancels. An answer that stood is measured once."""
     distinct: dict[str, Setting] = {}
     names = []
@@ -186,10 +186,12 @@ def _measured(bench: Bench, answers: dict[int, Setting]) -> list[Checkpoint]:
             distinct[f"after {intervals}"] = answer
         names.append(next(reversed(distinct)))
     if not distinct:
-        return []
+        return [], ()
     found = measure(bench, {UNIFORM: UNIFORM, **distinct}, intervals=_MEASURING_INTERVALS)
     gains = {gain.name: (gain.gain_db, gain.low_db, gain.high_db) for gain in found.settings}
-    return [Checkpoint(n, *gains[name]) for n, name in zip(answers, names, strict=True)]
+    return [
+        Checkpoint(n, *gains[name]) for n, name in zip(answers, names, strict=True)
+    ], found.notes
 
 
 def _same(one: Setting, other: Setting) -> bool:

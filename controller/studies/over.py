@@ -73,7 +73,7 @@ class Over:
             bench.is_simulated and table in ("geometry", "simulation")
         ):
             note(f"{self.key} changes nothing that is measured here: every point is the same.")
-        note_raised_power(self.config.power_w, (point.config for point in self.points))
+        note_raised_power(self.config.power_w, max(point.config.power_w for point in self.points))
         if bench.capabilities.antennas > 1 and not bench.transmitter.keeps_phase:
             note(
                 "each value retunes this transmitter, and a retune shifts the phases between its "

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 from drivers.bench.asking import Ask, ask_person
 from drivers.bench.bench import Bench
 from drivers.bench.config import BenchConfig
+from drivers.capabilities import POWER_TOLERANCE
 from drivers.files.units import dbm
 from drivers.notes import note
 from drivers.safety.job import one_job
@@ -75,10 +76,10 @@ def stepping(twin: bool, ask: Ask | None = None, bench: Bench | None = None) -> 
         yield Stepper(held, twin, ask, bench)
 
 
-def note_raised_power(own_w: float, configs: Iterable[BenchConfig]) -> None:
+def note_raised_power(own_w: float, most_w: float) -> None:
     """Warn, before anything is sent, of a step above the power that the bench file gives."""
-    if (most_dbm := dbm(max(config.power_w for config in configs))) > dbm(own_w) + 1e-9:
+    if most_w > own_w * (1 + POWER_TOLERANCE):
         note(
-            f"this steps the power up to {most_dbm:z.4g} dBm, above the bench's own power limit "
+            f"this steps the power up to {dbm(most_w):z.4g} dBm, above the bench's own power limit "
             f"of {dbm(own_w):z.4g} dBm."
         )

@@ -19,7 +19,7 @@ from controller.studies.study import Study
 from drivers.errors import InputError
 from drivers.files.whole_files import make_folder, write_whole
 from drivers.json_arrays import encode
-from drivers.notes import note
+from drivers.notes import note, notes_so_far
 from drivers.safety.locks import locked
 
 log = logging.getLogger("bitbeam")
@@ -97,4 +97,5 @@ def open_store(folder: Path, study: Study, kind: type[Cell]) -> Iterator[Store[C
 
 
 def _about(study: Study) -> dict[str, Any]:
-    return {"bench": study.file.bench, "plan": dataclasses.asdict(study.plan)}
+    plan = dataclasses.asdict(study.plan)
+    return {"bench": study.file.bench, "plan": plan, "notes": notes_so_far()}

@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 import itertools
-import logging
 import math
 import os
 import sys
@@ -29,12 +28,13 @@ from drivers.bench.schema import ROLES
 from drivers.bench.shipped import shipped_setups
 from drivers.errors import InputError, suggest
 from drivers.files.text_files import as_typed
+from drivers.files.units import parse_quantity
 from drivers.interfaces import Capabilities
 from drivers.loading.lab_code import make_importable
+from drivers.notes import note
 from sim_devices.offline import OfflineBench
 
 _MOST_POINTS = 10_000
-log = logging.getLogger("bitbeam")
 
 
 class Study:
@@ -47,8 +47,7 @@ class Study:
         _check_size(file)
         with file.reader.at("bench"):
             tables, self._source, self._folder = _read_bench(file)
-        self.tables = with_changes(tables, {FEEDBACK: file.feedback} if file.feedback else {})
-        """The bench's, before the grid changes them."""
+        self._tables = with_changes(tables, {FEEDBACK: file.feedback} if file.feedback else {})
         self.plan = SweepPlan(
             study=path.name.encode(errors="replace").decode(),
             twin=twin,
@@ -77,9 +76,9 @@ class Study:
                     raise refusal
         if self._unplayed and not equipment:
             keys = ", ".join(f"simulation.{key}" for key in sorted(self._unplayed))
-            log.warning("note: a sweep plays no links or equipment, so it ignores %s.", keys)
+            note(f"a sweep plays no links or equipment, so it ignores {keys}.")
         self._files = NamedFiles(self._data_files)
-        self.fingerprint = fingerprint(file, self.tables, self._files, twin if equipment else None)
+        self.fingerprint = fingerprint(file, self._tables, self._files, twin if equipment else None)
 
     def cells(self) -> list[Cell]:
         """Each cell of a simulated sweep."""
@@ -137,7 +136,9 @@ class Study:
         # A wrong value may come from either file, so errors name both.
         source = self._source + (f", with the grid of {reader.source}" if changes else "")
         with reader.at("grid" if changes else "bench"):
-            config = BenchConfig(with_changes(self.tables, changes), source, self._folder)
+            config = BenchConfig(with_changes(self._tables, changes), source, self._folder)
+            if "transmitter.power" in changes and (own := self._tables["transmitter"].get("power")):
+                config.own_power_w = min(config.power_w, parse_quantity(own, "w"))
             simulated = BenchConfig(simulated_tables(config), source, self._folder)
             bench = OfflineBench(simulated, **abilities_of(config))
             if self.equipment and not self._twin:

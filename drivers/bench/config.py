@@ -182,6 +182,8 @@ class BenchConfig:
         keys = self._common_keys(schema.TransmitterKeys, "transmitter", table)
         self.antennas: int = keys.antennas or driver.usual_antennas(table)
         self.power_w: float = keys.power_w
+        self.own_power_w = self.power_w
+        """The bench file's own. It is lower where a study's grid has raised `power_w`."""
 
     def _read_surface(self, driver: type[Surface]) -> None:
         table = self._table("surface")

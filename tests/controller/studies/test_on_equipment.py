@@ -1,11 +1,19 @@
 """`sweep --equipment`, against a simulator that outlives it as equipment would."""
 
 import csv
+import json
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from bitbeam import InputError, load_record, sweep_equipment
+from bitbeam import DeviceError, InputError, load_record, open_bench, sweep_equipment
+from controller.record.sweep import read_sweep
+from controller.studies import sweep_output
+from controller.studies.fingerprint import rewired
 from controller.studies.study import Study
+from drivers.bench.config import load_bench
+from drivers.bench.saving import save_bench
+from sim_devices.world import World
 from tests.support.command import bitbeam
 from tests.support.twins import rf_on, served
 
@@ -26,10 +34,12 @@ def test_it_asks_with_rf_off_ranks_by_measured_gain_and_goes_on_after_an_interru
         if finished == 5:
             raise KeyboardInterrupt
 
-    with served(tmp_path, "generator-ris", SMALL) as (world, _):
+    with served(tmp_path, "generator-ris", SMALL) as (world, bench_file):
 
         def ask(words):
             asked.append((words, rf_on(world)))
+            with ThreadPoolExecutor() as elsewhere, pytest.raises(DeviceError, match="in use"):
+                elsewhere.submit(open_bench(bench_file).__enter__).result()
             if len(asked) == 2:
                 world.channel.move()
 
@@ -81,6 +91,10 @@ def test_a_plain_sweep_never_touches_equipment(tmp_path):
         (STEPS, False, "steps: .*needs --equipment"),
         ('[grid]\nfrequency = ["2 GHz", "3 GHz"]', False, 'no effect .*channel = "room"'),
         ('[grid]\nreceiver.timeout = ["1 s", "2 s"]', False, "no effect"),
+        ('steps = "0:30:60 deg"', False, 'steps: has no effect .*channel = "room"'),
+        ('steps = "0:-5:60 deg"', True, "steps: .*positive step"),
+        ("[grid]\nangle = [0, 30]", True, "own key 'steps'"),
+        ('steps = "0:0.01:50 deg"\ngrid.method.budget = "1:1:100"', True, "2,000,400 cells"),
         ("steps = [1]", True, "line of text"),
         ("", True, "still a placeholder"),
     ],
@@ -94,3 +108,109 @@ def test_a_study_that_would_mislead_is_refused(tmp_path, text, equipment, cause)
 def test_frequency_is_a_real_key_in_a_room(tmp_path):
     text = STUDY.replace("served.toml", "room") + '[grid]\nfrequency = ["5 GHz", "6 GHz"]'
     assert len(Study(study(tmp_path, text)).cells()) == 8
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    monkeypatch.setattr(sweep_output, "sweep_page", lambda _: NoPage())
+
+
+class NoPage:
+    html, figure_files = bytes, dict
+
+
+def after_one_cell(finished, _):
+    if finished:
+        raise KeyboardInterrupt
+
+
+def one_cell_of(folder, setup, methods="random"):
+    text = f'bench = "{setup}"\nmethods = {json.dumps(methods.split())}\nseeds = 1\n'
+    return lambda more="": study(folder, text + more)
+
+
+def test_steps_are_angles_and_a_person_is_asked_once_for_each(tmp_path, no_figures):
+    path = one_cell_of(tmp_path, "room")(
+        'steps = "-30:60:30 deg"\ngrid.feedback = ["bits", "readings"]\ngrid.surface.groups = [4]'
+    )
+    asked, out = [], tmp_path / "out"
+    rows = sweep_equipment(path, out, simulate=True, ask=asked.append)
+    assert [words.split()[-2] for words in asked] == ["-30", "30"]
+    assert sorted((row["condition"][:3], row["feedback"]) for row in rows) == [
+        (angle, feedback) for angle in ("-30", "30 ") for feedback in ("bits", "readings")
+    ]
+    with (out / "results.csv").open(encoding="utf-8") as file:
+        lines = list(csv.DictReader(file))
+    for line in lines:  # the second cell of each step had a simulator of its own
+        world = World(load_bench("room", {"surface.groups": 4}))
+        world.turn_to(float(line["angle_deg"]))
+        result = load_record(out / line["record"]).result
+        truth = world.evaluate(result.beams, world.config.grouping.expand(result.reflection))
+        assert result.simulation["harvested_w"] == pytest.approx(truth, rel=1e-9, abs=0)
+        assert result.feedback == line["feedback"]
+
+
+def test_an_angle_past_the_limits_is_refused_before_anything_is_stored(tmp_path):
+    path = one_cell_of(tmp_path, "beam-pattern")('steps = ["0°", "120°"]')
+    with pytest.raises(InputError, match="120"):
+        sweep_equipment(path, tmp_path / "out", simulate=True)
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_grid_above_the_benchs_power_is_noted_and_apply_sends_the_benchs_own(
+    tmp_path, no_figures
+):
+    path = one_cell_of(tmp_path, "paper")('grid.transmitter.power = ["40 dBm"]')
+    sweep_equipment(path, tmp_path / "out", simulate=True)
+    sweep = read_sweep(tmp_path / "out")
+    cell = tmp_path / "out" / sweep.cells[0].record
+    for notes in (sweep.notes, load_record(cell).notes):
+        assert "up to 40 dBm, above the bench's own power limit of 30 dBm" in notes[0]
+    bitbeam("apply", cell, "--for", "0.1 s", "--out", "held", cwd=tmp_path)
+    (held,) = load_record(tmp_path / "held").settings.values()
+    assert (abs(held.beams) ** 2).sum() == pytest.approx(1.0)
+
+
+def test_bounds_from_a_source_with_no_level_control_are_never_figures(tmp_path, no_figures):
+    path = one_cell_of(tmp_path, "rectenna-pin", "random greedy")(
+        'options.greedy.budget = 7\n[grid]\ninterval = ["1 ms"]\nsurface.groups = [4]'
+    )
+    rows = sweep_equipment(path, tmp_path / "out", simulate=True)
+    assert [row["gain_db"] for row in rows] == [None, None]
+    assert rows[0]["reading"] >= rows[1]["reading"]
+
+
+def test_a_sweep_goes_on_at_a_new_address_but_not_with_another_panel(tmp_path, no_figures):
+    def bench_with(port):
+        changes = {"surface.port": port, "surface.groups": 4, "interval": "1 ms"}
+        (tmp_path / "lab.toml").unlink(missing_ok=True)
+        save_bench(load_bench("rectenna-pin", changes), tmp_path / "lab.toml", {})
+
+    path, out = (
+        study(tmp_path, 'bench = "lab.toml"\nmethods = ["random"]\nseeds = 2'),
+        tmp_path / "o",
+    )
+    bench_with("COM3")
+    with pytest.raises(KeyboardInterrupt):
+        sweep_equipment(path, out, simulate=True, on_cell=after_one_cell)
+    bench_with(["COM3", "COM5"])
+    with pytest.raises(InputError, match=r"differs in surface\.port"):
+        sweep_equipment(path, out, simulate=True, on_cell=pytest.fail)
+    bench_with("COM7")
+    assert sweep_equipment(path, out, simulate=True)[0]["runs"] == 2
+
+
+@pytest.mark.parametrize(
+    ("then", "now", "differs"),
+    [
+        ("a", ["b"], False),
+        (["a", "b"], ["b", "c"], False),
+        (["a", "b"], [["a"], ["b"]], True),
+        (["a", "b"], ["a", "a"], True),
+        (["a", "b"], ["a", "b", "c"], True),
+        (None, "a", True),
+    ],
+)
+def test_addresses_also_say_how_many_devices_there_are(then, now, differs):
+    tables = [{"transmitter": {"resource": one} if one else {}} for one in (then, now)]
+    assert rewired(*tables) == ["transmitter.resource"] * differs

@@ -15,10 +15,14 @@ from controller import run
 from controller.cli.sweep import sweep_study
 from controller.record.sweep import Outcome
 from controller.studies import cluster, grid_plots, sweep_output
+from controller.studies.cells import run_cell
+from controller.studies.study import Study
 from controller.studies.study_file import read_study_file
 from controller.studies.workers import Failure
+from drivers.bench.config import load_bench
 from drivers.errors import DeviceError, InputError
 from sim_devices import simulate
+from sim_devices.world import World
 from tests.support.command import bitbeam, eventually, read_until, started
 
 KEPT = Path(__file__).with_name("format-1")
@@ -34,6 +38,7 @@ simulation.reading_noise = [0.02]
 OWN_CODE = """
 import os, pathlib, time
 from controller.methods.baselines.random_setting import RandomSetting
+from controller import Probe
 from drivers import Transmitter
 
 class Moody(RandomSetting):
@@ -51,6 +56,11 @@ class Waits(RandomSetting):
         while self.seed == 2 and not pathlib.Path("go").exists():
             time.sleep(0.01)
         yield from ()
+
+class Reads(RandomSetting):
+    def search(self):
+        yield Probe(self.best().beams, self.best().reflection)
+        assert self.reading > 0
 
 class Radio(Transmitter):
     max_beams = 1
@@ -98,6 +108,44 @@ def test_results_are_those_of_a_run_for_any_number_of_workers(tmp_path, no_plots
     assert (row["method"], row["transmitter.power"], row["seed"]) == ("dbf", "'-3 dBm", "2")
     for key in ("harvested_w", "ideal_w"):
         assert float(row[key]) == pytest.approx(result.simulation[key], rel=1e-12, abs=0)
+    ratio = result.simulation["harvested_w"] / result.simulation["uniform_w"]
+    assert 10 ** (float(row["gain_db"]) / 10) == pytest.approx(ratio)
+    assert "Gain over uniform" in (tmp_path / "study-results" / "report.html").read_text("utf-8")
+
+
+def test_a_curve_holds_the_answers_that_shorter_runs_would_give(tmp_path):
+    (tmp_path / "s.toml").write_text(
+        'bench = "room"\nmethods = ["greedy"]\nseeds = 1\ngrid.method.budget = [16, 40]'
+    )
+    short, long = map(run_cell, Study(tmp_path / "s.toml").cells())
+    assert [point.intervals for point in long.checkpoints] == [8, 16, 32, 40]
+    assert long.checkpoints[1] == short.checkpoints[-1] != long.checkpoints[-1]
+
+
+def test_angles_and_both_kinds_of_feedback_with_no_surface(tmp_path, no_plots):
+    (tmp_path / "own.py").write_text(OWN_CODE)
+    (tmp_path / "study.toml").write_text(
+        'bench = "usrp-array"\nmethods = ["random", "own:Reads"]\nseeds = 1\n'
+        'steps = ["0:40:40 deg"]\noptions."own:Reads".feedback = "readings"'
+    )
+    sweep(tmp_path)
+    rows = rows_of(tmp_path / "results")
+    assert [(row["angle_deg"], row["feedback"], row["status"]) for row in rows] == [
+        (angle, feedback, "done") for feedback in ("bits", "readings") for angle in ("0.0", "40.0")
+    ]
+    world = World(load_bench("usrp-array"))
+    for row in rows[:2]:
+        world.turn_to(float(row["angle_deg"]))
+        ideal_w = 0.5 * world.config.power_w * (abs(world.channel.direct) ** 2).sum()
+        assert float(row["ideal_w"]) == pytest.approx(ideal_w, rel=1e-6, abs=0)
+
+
+def test_readings_are_refused_where_the_labs_receiver_has_only_a_bit(tmp_path):
+    (tmp_path / "s.toml").write_text(
+        'bench = "pluto-ris"\nmethods = ["greedy"]\nfeedback = "readings"'
+    )
+    with pytest.raises(InputError, match="only a bit"):
+        Study(tmp_path / "s.toml")
 
 
 def test_failed_cells_are_reported_and_the_rest_kept(tmp_path):
