@@ -80,6 +80,8 @@ class OfflineBench(Bench):
         self._unit, self._abilities = unit, abilities
         self._fits: Capabilities | None = None
         super().__init__(config)
+        if not config.has_surface:
+            self.surface = OfflineSurface(self.world, config)  # of no elements
         self.transmitter.power_control = abilities.get("power_control", True)
 
     @classmethod

@@ -49,7 +49,8 @@ def best_reflection(
     channel: ComplexArray, direct: ComplexArray, states: ComplexArray | None
 ) -> ComplexArray:
     """Maximise |reflection @ channel + direct|: exhaustively if small, else from many starts."""
-    groups = len(channel)
+    if not (groups := len(channel)):
+        return np.empty(0, dtype=np.complex128)
     if states is not None:
         states = outer_states(states)
         if groups * np.log2(len(states)) <= np.log2(_EXHAUSTIVE_PATTERNS):
