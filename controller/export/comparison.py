@@ -54,7 +54,7 @@ def _points(record: Record, found: Measurement) -> dict[str, Any]:
     }
     # A point that was begun again counts by its last start.
     starts = list(dict(point_events(record)).values())[: len(found.points)]
-    if not all("power_w" in start for start in starts):
+    if len(starts) < len(found.points) or not all("power_w" in start for start in starts):
         if found.over == "frequency":
             note(
                 "bitbeam 0.2 did not record each frequency's states. If they change with it, "

@@ -10,7 +10,8 @@ from drivers.files.numbers import tidy
 
 # A key says what a row is about. It must be the column's whole name.
 _KEYS = {
-    "frequency": r"(freq[a-z]*|f|stimulus)( [kmgt]?hz)?|([a-z]+ )*(f 0 )?[kmgt]?hz",
+    "frequency": r"([a-z]+ )*freq[a-z]*( [a-z]+)*|(f|stimulus)( [kmgt]?hz)?"
+    r"|([a-z]+ )*(f 0 )?[kmgt]?hz",
     "row": r"row",
     "column": r"col(umn)?",
     "antenna": r"(ant(enna)?|tx)( (no|number|index))?",
@@ -30,6 +31,7 @@ _PARTS = {
 }
 PHASES = ("radians", "degrees", "angle")
 _NOT_THE_SUBJECT = re.compile(rf"\b({'|'.join(_PARTS.values())}|gain|in|part|linear|u)\b")
+_SPREAD = re.compile(r"\b(std|stdev|sd|sigma|err|error|uncertainty|variance)\b")
 _CST_PORT = r"(?:Z(?:max|min)|\d+)(?:\(\d+\))?"
 _S_PARAMETER = re.compile(
     rf"(?<![a-z])(St?\([^()]+,[^()]+\)|S{_CST_PORT},{_CST_PORT}|S_?\d\d(?!\d))"
@@ -61,7 +63,7 @@ class ColumnName:
             name = name.replace(found[0], " ")
             conditions |= {"run": found[2]} if found[2] else {}
         words = _words(name)
-        part = _part(words)
+        part = None if _SPREAD.search(words) else _part(words)
         keys = (key for key, pattern in _KEYS.items() if re.fullmatch(pattern, words))
         return ColumnName(
             words,
@@ -71,6 +73,10 @@ class ColumnName:
             found[1] if found else None,
             tuple(conditions.items()),
         )
+
+    @property
+    def is_spread(self) -> bool:
+        return _SPREAD.search(self.words) is not None
 
     @property
     def says_phase(self) -> bool:

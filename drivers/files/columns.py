@@ -172,8 +172,10 @@ def _reals(sheet: Sheet, columns: list[int]) -> FloatArray:
 
 def _modulus(sheet: Sheet, column: int, meaning: str) -> FloatArray:
     values, name = _reals(sheet, [column])[:, 0], sheet.header[column]
-    if re.search(r"db10|normalize|[*^]", name, re.IGNORECASE):
-        raise InputError(f"{sheet.place}: '{name}' is a formula; export the plain magnitude")
+    if re.search(r"db10|normalize|[*^%]", name, re.IGNORECASE):
+        raise InputError(
+            f"{sheet.place}: '{name}' is a formula or a percentage; give the plain magnitude"
+        )
     if meaning == "modulus":
         if (values < 0).any():
             raise InputError(f"{sheet.place}: '{name}' is negative; if in dB, name it gain_db")

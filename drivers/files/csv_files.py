@@ -30,7 +30,7 @@ def parse_csv(path: Path, text: str, one_column: bool = False) -> Sheet:
 
 
 def _tables(path: Path, text: str) -> list[Lines]:
-    """Each table's lines and comments, without blank lines, rules and a Keysight VNA's END."""
+    """Each table's lines and comments, without blank lines, rules, fences and a VNA's END."""
     tables: list[Lines] = [{}]
     has_rows = has_rule = False
     lines = text.rstrip().split("\n")
@@ -46,7 +46,7 @@ def _tables(path: Path, text: str) -> list[Lines]:
         # Among the rows, dashes may stand for a value that is missing.
         if _RULE.fullmatch(line) and (not has_rows or (has_rule and number == len(lines))):
             has_rule = True
-        elif line.strip(' \t,;"\u00a0') not in ("", "END"):
+        elif line.strip(' \t,;"\u00a0') not in ("", "END") and not line.startswith("```"):
             tables[-1][number] = line
             has_rows = has_rows or _is_row(line)
     return tables

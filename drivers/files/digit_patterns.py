@@ -14,8 +14,10 @@ _HEX_PREFIX = re.compile(r"(?<![0-9a-z])[!#]?0x")
 _DIGITS = re.compile(r"[0-9a-f]+")
 
 
-def parse_digit_patterns(text: str, rows: int, columns: int, states: int) -> IntArray | None:
-    """Codes of shape (patterns, elements). None if the text is not written so.
+def parse_digit_patterns(
+    text: str, rows: int, columns: int, groups: int, states: int
+) -> IntArray | None:
+    """Codes of shape (patterns, elements), or (patterns, groups). None for other text.
 
     A line holds one row or one pattern, from the top left. Hex has the highest bit first.
     """
@@ -25,8 +27,9 @@ def parse_digit_patterns(text: str, rows: int, columns: int, states: int) -> Int
     if not strings or not all(map(_DIGITS.fullmatch, strings)):
         return None
     marked = any(re.search("[a-fx]", line) for line in lines)
-    if not marked and (len(strings) % (rows * columns) == 0 or min(map(len, strings)) == 1):
-        return None  # a column of plain numbers
+    is_column = not marked and len(strings) % (rows * columns) == 0
+    if is_column or min(map(len, lines)) == 1:
+        return None
     if len(lengths := set(map(len, strings))) > 1:
         if not marked and max(lengths) <= 3:
             return None
@@ -35,15 +38,15 @@ def parse_digit_patterns(text: str, rows: int, columns: int, states: int) -> Int
             "with their leading zeros"
         )
     digits = np.array([[int(digit, 16) for digit in string] for string in strings])
-    if not marked and _fits(digits, rows, columns):
-        return digits.reshape(-1, rows * columns)
+    if not marked and (found := _as_patterns(digits, rows, columns, groups)) is not None:
+        return found
     bits = (states - 1).bit_length()
     # Digits that are all codes are more likely a pattern for a surface of another size.
     if bits and (marked or not 0 < digits.max() < states) and 4 * digits.shape[1] % bits == 0:
         stream = digits[..., None] >> np.arange(4)[::-1] & 1
         codes = stream.reshape(len(digits), -1, bits) @ (1 << np.arange(bits)[::-1])
-        if _fits(codes, rows, columns):
-            return np.asarray(codes.reshape(-1, rows * columns))
+        if (found := _as_patterns(codes, rows, columns, groups)) is not None:
+            return found
     if not marked and digits.shape[1] <= 3:
         return None
     raise InputError(
@@ -62,6 +65,8 @@ def _joined(line: str) -> str:
     return "" if len(words) > 1 else words[0]
 
 
-def _fits(codes: IntArray, rows: int, columns: int) -> bool:
-    lines, width = codes.shape
-    return bool(width == rows * columns or (width == columns and lines % rows == 0))
+def _as_patterns(lines: IntArray, rows: int, columns: int, groups: int) -> IntArray | None:
+    count, width = lines.shape
+    if width == columns and count % rows == 0:
+        return lines.reshape(-1, rows * columns)
+    return lines if width in (rows * columns, groups) else None

@@ -19,6 +19,7 @@ from drivers.files.sheets import Sheet
 from drivers.files.text_files import read_text
 from drivers.interfaces import ComplexArray
 from drivers.limits import MAX_CSV_BYTES
+from drivers.notes import note
 
 EXPORT_FORMAT = 2
 _MARKS = ("format", "power_w", "power_is_known")
@@ -95,11 +96,15 @@ def _from_csv(path: Path) -> dict[str, Any]:
         main, number = path.with_stem(part[1]), part[2] or ""
     if not (facts := read_about(main)):
         return {}
+    has_weights = beside(main, f"weights{number}").is_file()
+    if main != path and not has_weights:
+        note(f"{path}: its weights are no longer beside it, so the first antenna sends alone")
+        return {}
     arrays: dict[str, Any] = {name: parse_real(facts[name]) for name in ("format", "power_w")}
     arrays["power_is_known"] = facts["power_is_known"]
     if beside(main, "states").is_file():
         arrays["states"] = _grid(beside(main, "states"))
-    if beside(main, f"weights{number}").is_file() or main != path:
+    if has_weights:
         arrays["pattern"], arrays["weights"] = _setting_beside(main, number)
     if main == path:
         numbers = (f"-{n}" for n in itertools.count(1))

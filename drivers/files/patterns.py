@@ -56,7 +56,7 @@ def read_digit_patterns(path: Path, layout: Layout) -> Patterns | None:
     if path.suffix.lower() not in (*TEXT_SUFFIXES, ".hex") or not layout.states:
         return None
     text = read_text(path, MAX_CSV_BYTES)
-    codes = parse_digit_patterns(text, layout.rows, layout.columns, layout.states)
+    codes = parse_digit_patterns(text, layout.rows, layout.columns, layout.groups, layout.states)
     return None if codes is None else Patterns(codes.astype(np.complex128), "codes")
 
 

@@ -161,4 +161,5 @@ def _opens_with_column_numbers(rows: list[list[str]]) -> bool:
         return counts_up(rows[0]) and counts_up(below)
     if not corner:
         return all(below) and all(map(str.isdecimal, names))
-    return not is_value(corner) and counts_up(names) and all(map(str.isdecimal, below))
+    is_name = not is_value(corner) and not _FAILED_NUMBER.fullmatch(corner)
+    return is_name and counts_up(names) and all(map(str.isdecimal, below))

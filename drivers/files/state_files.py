@@ -11,8 +11,9 @@ from drivers.errors import InputError
 from drivers.files.arrays import ArrayFile
 from drivers.files.column_names import ColumnName
 from drivers.files.columns import SPELLINGS, sort_columns
+from drivers.files.curves import holds_curves
 from drivers.files.sheets import Sheet
-from drivers.files.state_tables import Where, is_state_table, states_in
+from drivers.files.state_tables import Where, states_in
 from drivers.files.tabulated import Shape
 from drivers.files.touchstone import is_touchstone, read_parameter
 from drivers.interfaces import ComplexArray
@@ -31,7 +32,7 @@ def read_states(
         )
     file = ArrayFile(path)
     name = file.choose(_NAMES)
-    if isinstance(sheet := file.contents[name], Sheet) and is_state_table(sheet):
+    if isinstance(sheet := file.contents[name], Sheet) and holds_curves(sheet):
         states = states_in(sheet, frequency_hz, parameter, where or {})
         file.mark_taken(name, "states")
     else:

@@ -2,18 +2,29 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from drivers.errors import InputError
-from drivers.files.columns import ColumnRoles, complex_values, frequencies_hz, sort_columns
+from drivers.files.column_names import ColumnName
+from drivers.files.columns import (
+    SPELLINGS,
+    ColumnRoles,
+    complex_values,
+    frequencies_hz,
+    sort_columns,
+)
 from drivers.files.sheets import Sheet, counts_up
 from drivers.interfaces import ComplexArray, FloatArray, IntArray
 from drivers.notes import note
 
 Shape = tuple[int, ...]
 _ONE_FREQUENCY_HOLDS = 0.02  # within this share of it
+_ANTENNA = re.compile(
+    r"((ant(enna)?|tx|ch(annel)?|col(umn)?|var|value|direct|static|[a-z])\b ?)*[0-9 ]*"
+)
 
 
 def array_of(
@@ -35,7 +46,21 @@ def array_of(
             f"{sheet.place}: could be read {how}, or {rival}; name the columns in a first row, "
             "calling one that numbers the rows 'index'"
         )
+    if fitting and frequency_hz is not None:
+        _refuse_strange_columns(sheet)
     return array
+
+
+def _refuse_strange_columns(sheet: Sheet) -> None:
+    """In a channel, real numbers under a name that is no antenna's are likely something else."""
+    columns = sort_columns(sheet)
+    for index in [] if columns.parts else columns.others:
+        name = sheet.header[index] if index < len(sheet.header) else ""
+        if not _ANTENNA.fullmatch(ColumnName.of(name).words) and not sheet.is_complex(index):
+            raise InputError(
+                f"{sheet.place}: cannot tell what the column '{name}' holds; name the columns "
+                f"like {SPELLINGS}, or h1, h2 and so on if they are real amplitudes"
+            )
 
 
 def values_of(sheet: Sheet, columns: ColumnRoles) -> ComplexArray:
@@ -125,7 +150,7 @@ def _readings(sheet: Sheet, frequency_hz: float | None) -> Iterator[tuple[str, C
     """Each way to read the sheet, the plainest first."""
     variants = {"as numbers alone": sheet}
     first_row = next(iter(sheet.rows.values()))
-    if not sheet.header and len(sheet.rows) > 1 and counts_up(first_row):
+    if not sheet.header and len(sheet.rows) > 1 and counts_up(first_row) and first_row != ["1"]:
         variants["with its first row as the columns' numbers"] = sheet.with_first_row_as_header()
     for how, variant in variants.items():
         columns = sort_columns(variant)

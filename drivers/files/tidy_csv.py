@@ -17,7 +17,7 @@ def csv_bytes(header: Sequence[str] | None, rows: Iterable[Sequence[object]]) ->
     writer = csv.writer(text)
     if header is not None:
         writer.writerow(map(_as_text, header))
-    writer.writerows(map(_as_text, row) for row in rows)
+    writer.writerows([_as_text(c) if isinstance(c, str) else c for c in row] for row in rows)
     return text.getvalue().encode(errors="replace")
 
 
@@ -26,7 +26,5 @@ def in_a_table(value: object) -> object:
     return value if type(value) in (int, float) else as_typed(value)
 
 
-def _as_text(value: object) -> object:
-    if isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS):
-        return f"'{value}"
-    return value
+def _as_text(text: str) -> str:
+    return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text

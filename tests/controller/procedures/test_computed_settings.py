@@ -126,3 +126,13 @@ def test_a_name_that_cannot_be_meant_is_refused(name, cause):
 def test_steering_names_the_table_that_it_needs():
     with pytest.raises(InputError, match=r"steer:10: needs the table \[geometry\].*transmitter ="):
         named_setting("steer:10", WorldBench())
+
+
+@pytest.mark.parametrize("name", ["steer:25", "focus:0.9,1.93,0"])
+def test_with_no_surface_the_antennas_form_the_beam(name):
+    geometry = {"pitch": "6 cm", "receiver": [0.9, 1.93, 0]}  # 25 degrees to the right
+    keys = {"surface": None, "transmitter.antennas": 8, "geometry": geometry}
+    bench = WorldBench(keys | {"simulation": {"wall_reflection": 0}})
+    power_w = {each: bench.power_w(named_setting(each, bench)) for each in (name, "steer:-25")}
+    assert bench.gain_db(named_setting(name, bench), named_setting("uniform", bench)) > 8.5
+    assert power_w["steer:-25"] < 0.1 * power_w[name]

@@ -129,7 +129,7 @@ def test_any_digits_give_the_codes_that_were_written_or_a_refusal(rng):
     if damaged := rng.random() < 0.4:
         written[rng.randrange(len(written))] += rng.choice("01")
     try:
-        found = parse_digit_patterns("\n".join(written), rows, columns, 2**bits)
+        found = parse_digit_patterns("\n".join(written), rows, columns, rows * columns, 2**bits)
     except InputError:
         assert damaged, written
     else:
@@ -176,10 +176,11 @@ def test_a_cube_could_be_stacked_either_way():
         named_settings("cube.npy", board(rows=4))
 
 
-def test_phases_are_averaged_over_a_group_or_given_for_each(caplog):
+def test_phases_are_averaged_over_a_group_or_given_for_each(tmp_path, caplog):
     np.save("each.npy", [0, 90, 170, -90])
     np.save("mean.npy", [[30, 90, 170, -90], [-30, 60, -170, -90], [0, 120, 180, -90]])
-    for name in ("degrees:each.npy", "degrees:mean.npy"):
+    (tmp_path / "each.txt").write_text("0x1B")
+    for name in ("degrees:each.npy", "degrees:mean.npy", "each.txt"):
         assert codes_of(name, board(groups="columns")) == [[0, 1, 2, 3] * 3]
     assert "mean.npy: the elements of a group differ" in caplog.text
 

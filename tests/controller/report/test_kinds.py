@@ -124,7 +124,7 @@ def test_a_curve_is_in_order_and_a_bound_is_not_joined_to_it(records, tmp_path):
     assert arrays["setting_patterns"].shape == (2, 8, 8)
     export_record(stepped(records), tmp_path / "out.csv")
     last = (tmp_path / "out-gains.csv").read_text("utf-8").splitlines()[-1]
-    assert last == f"5.8 GHz,5800000000.0,'{NASTY},,3.0,,5e-08,0.0,1e-07"
+    assert last == f"5.8 GHz,5800000000.0,'{NASTY},,3.0,,5e-08,0.0,1e-07,,"
 
 
 def test_settings_lose_their_folders_unless_those_tell_them_apart(records):

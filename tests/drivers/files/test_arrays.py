@@ -123,6 +123,7 @@ def test_one_antenna_may_be_two_named_columns_or_a_grid(tmp_path):
             "alone, or .* rows' numbers",
         ),
         ("h.csv", pd.DataFrame(H[:, 0]).to_csv, r"shape \(12, 1\)"),
+        ("h.csv", frame(theta_deg=H.real[:, 1], h=H[:, 0]).to_csv, "'theta_deg' holds"),
         ("h.csv", PARTS.drop(columns="im_1").to_csv, "do not pair up"),
         ("h.csv", tidy_channel().iloc[1:].to_csv, "repeat or skip"),
         ("h.mat", lambda p: savemat(p, {"H": H[:5], "G": H}), r"\(H\): has shape \(5, 2\)"),

@@ -177,6 +177,10 @@ def test_one_run_of_cst_is_one_state(tmp_path):
         ("mag,rad\n0.9,0.1,20\n0.8,3,21", "column 3 has values but no name"),
         ("C,re,im,\n0,1,0,20\n1,0,1,21", "column 4 has values but no name"),
         (",C,re,im\n1,0.5,1,0\n0,2,0,1", "could follow it or 'C'"),
+        ("Reflexion,phase_deg\n0.9,0\n0.5,180", "whether 'Reflexion' is their magnitude"),
+        ("C,GHz,re,im\n1,5,1,0\n1,6,1,0\n2,5,0,1\n2x,6,0,1", "line 5, column 1"),
+        ('C,GHz,"re(Z(1,1))","im(Z(1,1))"\n1,5.5,1,0\n2,5.5,3,4', "is no S-parameter"),
+        ("mag (%),deg\n9,0\n8,180", "a percentage"),
         ("phase\n0\n3.1\n6.3\n9.4", "in radians or in degrees"),
         ("voltage\n0\n1", "cannot tell what the columns mean"),
         ("1.57\n3.14", "cannot tell what the columns mean"),
@@ -190,6 +194,21 @@ def test_one_run_of_cst_is_one_state(tmp_path):
 def test_what_is_not_understood_is_named(tmp_path, text, cause):
     with pytest.raises(InputError, match=f"s.txt.*{cause}"):
         states(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1\n-1",
+        "OFF,ON\n1+0j,-1",
+        "mag,phase_deg,mag_std,phase_std_deg\n1,0,0.01,2\n1,180,0.02,3",
+        "state,Swept freq,re,im\n0,5e9,1,0\n0,6e9,1,0\n1,5e9,-1,0\n1,6e9,-1,0",
+        "BEGIN CH1_DATA\nFreq(Hz),S11(DB),S11(DEG)\n5e9,0,0\n6e9,0,0\nEND\n\n"
+        "BEGIN CH2_DATA\nFreq(Hz),S11(DB),S11(DEG)\n4e9,0,180\n7e9,0,180\nEND",
+    ],
+)
+def test_two_states_in_other_layouts(tmp_path, text):
+    assert np.allclose(states(tmp_path, text), [1, -1])
 
 
 def test_a_fixed_angle_of_incidence_is_not_a_phase(tmp_path):
