@@ -42,6 +42,7 @@ nav:
       - watching.md
       - measuring.md
       - reports.md
+      - exports.md
       - studies.md
   - Equipment:
       - bench-files.md
