@@ -74,7 +74,7 @@ def allowed_range(link: IioLink, attribute: Attribute) -> tuple[float, float] | 
     return link.run_unless_refused(f"read the range of {attribute}", read)
 
 
-def insist(link: IioLink, attribute: Attribute, value: Value) -> dict[Attribute, Value]:
+def ensure(link: IioLink, attribute: Attribute, value: Value) -> dict[Attribute, Value]:
     """Set what another program may have left otherwise. Empty if it cannot be read back."""
     if (found := link.read_unless_refused(attribute)) is None:
         link.write_unless_refused(attribute, value, confirm=False)
@@ -87,7 +87,7 @@ def insist(link: IioLink, attribute: Attribute, value: Value) -> dict[Attribute,
 
 def end_loopback(link: IioLink, chip: str) -> None:
     """A test mode that joins the two directions inside the radio, past the antennas."""
-    insist(link, Attribute(chip, None, "loopback"), 0)
+    ensure(link, Attribute(chip, None, "loopback"), 0)
 
 
 def sample_rate_hz(link: IioLink, wanted_hz: float | None) -> float | None:

@@ -24,7 +24,7 @@ class OutputWatch:
         self._always = [gains[0], *switches]
         self._in_turn = itertools.cycle(a for a in (*gains, *others) if a not in self._always)
 
-    def glance(self, radio: IioConnection) -> None:
+    def spot_check(self, radio: IioConnection) -> None:
         """Raise ValueError unless the first chain's switches hold, and one other setting in turn.
 
         Each costs a round trip in every interval. Nothing is switched on meanwhile, so a setting

@@ -117,10 +117,10 @@ class IioReceiver(ToneReceiver):
         bandwidth = self._gain._replace(name="rf_bandwidth")
         wide_hz = max(min(rate_hz, _USUAL_BANDWIDTH_HZ), 2 * self._highest_hz())
         link.write_unless_refused(bandwidth, round(wide_hz), confirm=False)
-        settings = chips.insist(link, _OSCILLATOR._replace(name="powerdown"), 0)
+        settings = chips.ensure(link, _OSCILLATOR._replace(name="powerdown"), 0)
         chips.tune(link, _OSCILLATOR, self._tuned_hz, self._name)
         # Automatic gain would level out the very differences that are to be heard.
-        settings |= chips.insist(link, self._gain._replace(name="gain_control_mode"), "manual")
+        settings |= chips.ensure(link, self._gain._replace(name="gain_control_mode"), "manual")
         if not link.write_unless_refused(self._gain, self._gain_db):
             span = chips.allowed_range(link, self._gain)
             fix = f"choose from {span[0]:g} to {span[1]:g} dB" if span else "choose another"
@@ -142,7 +142,7 @@ class IioReceiver(ToneReceiver):
     def _wake(self, link: IioLink) -> None:
         if link.read_unless_refused(chips.MODES[0]) not in (*_RECEIVING_MODES, None):
             silently(link)  # its transmitter wakes with it
-            chips.insist(link, chips.MODES[0], "fdd")
+            chips.ensure(link, chips.MODES[0], "fdd")
 
     def _capture(self) -> Iterator[Block]:
         link = self._link()

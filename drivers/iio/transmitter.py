@@ -137,7 +137,7 @@ class IioTransmitter(ToneTransmitter):
         if not self._playing:
             return
         try:
-            self.link.run_once(self._glance)
+            self.link.run_once(self._spot_check)
         except LinkError as error:
             problem = f"the beams may not have held: {error}"
         else:
@@ -181,10 +181,10 @@ class IioTransmitter(ToneTransmitter):
         radio.play(chips.DAC_CORES[0], samples)
         return True
 
-    def _glance(self, radio: IioConnection) -> None:
+    def _spot_check(self, radio: IioConnection) -> None:
         if not radio.is_playing:
             raise ValueError("the connection was lost")
-        self._watch.glance(radio)
+        self._watch.spot_check(radio)
 
     def _account_for_changes(self) -> None:
         """Find out, on a new connection, whether a person or a reboot has changed anything."""
@@ -250,7 +250,7 @@ class IioTransmitter(ToneTransmitter):
         oscillators = link.run("list the chips", chips.oscillators)
         for oscillator in oscillators:
             # SDR++ and SoapyPlutoSDR leave the LO powered down, and tuning does not wake it.
-            settings |= chips.insist(link, oscillator._replace(name="powerdown"), 0)
+            settings |= chips.ensure(link, oscillator._replace(name="powerdown"), 0)
             chips.tune(link, oscillator, self._frequency_hz, self._name)
             chips.end_loopback(link, oscillator.device)
             settings[oscillator] = self._frequency_hz
@@ -265,7 +265,7 @@ class IioTransmitter(ToneTransmitter):
         if self._model == "fmcomms5":
             self._synchronise(rate_hz)
         for mode in chips.MODES[: len(oscillators)]:
-            settings |= chips.insist(link, mode, "fdd")
+            settings |= chips.ensure(link, mode, "fdd")
         if link.reads_scales:
             settings |= dict.fromkeys(link.run("list the DDS tones", chips.dds_scales)[:1], 0.0)
         self._watch = OutputWatch(gains[: self._level.antennas], settings)
@@ -288,4 +288,4 @@ class IioTransmitter(ToneTransmitter):
 def _power_down(link: IioLink) -> None:
     """Another process's buffer plays on at the lowest gain, and only that process can end it."""
     for oscillator in link.run("list the chips", chips.oscillators):
-        chips.insist(link, oscillator._replace(name="powerdown"), 1)
+        chips.ensure(link, oscillator._replace(name="powerdown"), 1)

@@ -36,7 +36,7 @@ class AnalyserKeys:
             settings.append(f"SENS:DET {_DETECTORS[self.detector]}")
         if self.reference_level_w:
             settings.append(f"DISP:WIND:TRAC:Y:RLEV {dbm(self.reference_level_w):.2f}")
-        witnesses = {"INIT:CONT?": 0, "SENS:FREQ:CENT?": frequency_hz}
+        readbacks = {"INIT:CONT?": 0, "SENS:FREQ:CENT?": frequency_hz}
         if not self.span_hz:
             return MeterCommands(
                 settings=(*settings, "SENS:FREQ:SPAN 0"),
@@ -44,7 +44,7 @@ class AnalyserKeys:
                     f"SENS:SWE:TIME {interval_s:.6g}",
                     *([] if self.detector else ["SENS:DET RMS"]),
                 ),
-                witnesses={**witnesses, "SENS:FREQ:SPAN?": 0},
+                readbacks={**readbacks, "SENS:FREQ:SPAN?": 0},
                 measure=("INIT", "*WAI", TRACE),
                 refetch=TRACE,
                 busy_s=interval_s,
@@ -58,7 +58,7 @@ class AnalyserKeys:
         return MeterCommands(
             settings=(*settings, *["CALC:MARK1:STAT ON"] * is_rigol),
             refinements=(f"SENS:FREQ:SPAN {self.span_hz:.0f}",),
-            witnesses={**witnesses},
+            readbacks={**readbacks},
             measure=("INIT", "*WAI", search, level),
             refetch=level,
             busy_s=interval_s + min(sweep_s, 60),

@@ -121,10 +121,10 @@ class ScpiMeter(ReadingReceiver):
                 self._settings.append(command)
             else:
                 session.do_without(command, "it keeps its own setting")
-        self._witnesses = []
-        for query in recipe.witnesses:
+        self._readbacks = []
+        for query in recipe.readbacks:
             if session.accepts(query):
-                self._witnesses.append(query)
+                self._readbacks.append(query)
             else:
                 session.do_without(query, "its settings are sent with every reading")
         self._refetches: bool | None = None  # only a reading can show
@@ -138,18 +138,18 @@ class ScpiMeter(ReadingReceiver):
     def _configure(self) -> None:
         if not self._is_configured:
             self._apply_settings()
-        self._ask_witnessed([])
+        self._query_with_readback([])
 
     def _measure(self) -> float:
         if not self._is_configured:
             self._configure()
         recipe = self._recipe
         # Where a reset might go unseen, it is undone before it can matter.
-        if len(self._witnesses) < len(recipe.witnesses):
+        if len(self._readbacks) < len(recipe.readbacks):
             self._session.ask(self._settings)
         refetch = [recipe.refetch] if self._refetches else []
         try:
-            first, *copy = self._ask_witnessed([*recipe.measure, *refetch], recipe.busy_s)
+            first, *copy = self._query_with_readback([*recipe.measure, *refetch], recipe.busy_s)
         except InstrumentError as error:
             if not (recipe.searches_for_peak and error.code == _NO_PEAK_FOUND):
                 raise
@@ -160,10 +160,10 @@ class ScpiMeter(ReadingReceiver):
         return math.fsum(values) / len(values)
 
     def _read_flat_trace(self) -> float:
-        """R&S finds no peak where there is only noise, but the sweep is sound."""
+        """R&S finds no peak where there is only noise, but the sweep is valid."""
         self._is_configured = True
         query = TRACE if self._session.accepts(TRACE) else self._recipe.refetch
-        first, *copy = self._ask_witnessed([query, query])
+        first, *copy = self._query_with_readback([query, query])
         return max(self._values(first, copy))
 
     def _values(self, reply: str, copies: list[str]) -> list[float]:
@@ -183,7 +183,7 @@ class ScpiMeter(ReadingReceiver):
     def _try_refetch(self, first: str) -> list[str]:
         """The second copy of a reading, unless the meter turns out not to keep one."""
         query = self._recipe.refetch
-        copy = self._ask_witnessed([query] if self._session.accepts(query) else [])
+        copy = self._query_with_readback([query] if self._session.accepts(query) else [])
         self._refetch_trials += 1
         if copy == [first]:
             self._refetches = True
@@ -193,15 +193,15 @@ class ScpiMeter(ReadingReceiver):
             return []
         return copy
 
-    def _ask_witnessed(self, commands: list[str], busy_s: float = 0.0) -> list[str]:
+    def _query_with_readback(self, commands: list[str], busy_s: float = 0.0) -> list[str]:
         """The answers to `commands`, if the settings still hold after them."""
         try:
-            answers = self._session.ask([*commands, *self._witnesses], busy_s)
+            answers = self._session.ask([*commands, *self._readbacks], busy_s)
         except InstrumentError:
             self._is_configured = False  # a meter that restarts free-running ignores the trigger
             raise
-        for query in reversed(self._witnesses):
-            wanted, answer = self._recipe.witnesses[query], answers.pop()
+        for query in reversed(self._readbacks):
+            wanted, answer = self._recipe.readbacks[query], answers.pop()
             if isinstance(wanted, tuple):
                 holds = answer.strip("\"'").upper() in wanted
             else:

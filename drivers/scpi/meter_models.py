@@ -30,7 +30,7 @@ class MeterCommands:
     """Sent after *RST."""
     refinements: tuple[str, ...] = ()
     """Settings without which a reading is still valid. Any of them may be rejected."""
-    witnesses: dict[str, float | tuple[str, ...]]
+    readbacks: dict[str, float | tuple[str, ...]]
     """Queries asked with every reading, and the answers that show that the settings still hold."""
     measure: tuple[str, ...]
     """Triggers one measurement and fetches it."""
@@ -55,7 +55,7 @@ def keysight_u2000(frequency_hz: float, interval_s: float) -> MeterCommands:
             "SENS:MRAT DOUB",
             f"SENS:AVER:COUN {averages}",  # also ends automatic averaging
         ),
-        witnesses={"INIT:CONT?": 0, "SENS:FREQ?": frequency_hz, "UNIT:POW?": ("W", "WATT")},
+        readbacks={"INIT:CONT?": 0, "SENS:FREQ?": frequency_hz, "UNIT:POW?": ("W", "WATT")},
         measure=("INIT:IMM", "FETC?"),
         refetch="FETC?",
         busy_s=(averages + 2) * _U2000_READING_S,  # with settling, and a change of range
@@ -75,7 +75,7 @@ def rs_nrp(frequency_hz: float, interval_s: float) -> MeterCommands:
             "SENS:AVER:TCON REP",
         ),
         refinements=("SENS:AVER:COUN:AUTO OFF", f"SENS:AVER:COUN {averages}"),
-        witnesses={"INIT:CONT?": 0, "SENS:FREQ?": frequency_hz},
+        readbacks={"INIT:CONT?": 0, "SENS:FREQ?": frequency_hz},
         measure=("INIT:IMM", "FETCH?"),
         refetch="FETCH?",
         busy_s=2 * averages * (aperture_s + _NRP_CHOPPER_S),  # two chopper phases a value
@@ -89,7 +89,7 @@ def keysight_3446x(interval_s: float, range_v: float | None) -> MeterCommands:
         numbers["SENSe:VOLTage:DC:RANGe"] = next(r for r in _VOLTAGE_RANGES_V if r >= range_v)
     return MeterCommands(
         settings=('SENSe:FUNCtion "VOLT"', *(f"{name} {n:g}" for name, n in numbers.items())),
-        witnesses={
+        readbacks={
             "SENSe:FUNCtion?": ("VOLT", "VOLT:DC", "VOLTAGE", "VOLTAGE:DC"),
             **{f"{name}?": n for name, n in numbers.items()},
         },

@@ -27,7 +27,7 @@ State = Mapping[str, str]
 log = logging.getLogger(__name__)
 
 LEVEL_TOLERANCE_DB = 1e-3
-# An output that is asked for nothing stays on if it can go this far under the budget,
+# An output that is asked for nothing stays on if it can go this far under the power limit,
 # because RF OFF cannot be seen on an output that is off already.
 _NEGLIGIBLE_DB = 70.0
 
@@ -55,7 +55,7 @@ class RfOutput(ABC):
         self.session = session
         self.stop: OutputSwitchedOff | None = None
         self._commands = OutputCommands()
-        self._budget_dbm = dbm(power_w)
+        self._limit_dbm = dbm(power_w)
         self._lowest_dbm = 0.0
         self._step_db = 0.0
         self._recovers = recover_from_reset
@@ -93,7 +93,7 @@ class RfOutput(ABC):
 
     @property
     def level_range_db(self) -> float:
-        return self._budget_dbm - self._lowest_dbm
+        return self._limit_dbm - self._lowest_dbm
 
     def close(self) -> None:
         try:
@@ -160,7 +160,7 @@ class RfOutput(ABC):
 
         with self._turn:
             self._note_state_and_switch_off()
-            self._believe_off()
+            self._assume_off()
             self.session.retry(attempt)
 
     def _phase_for(self, weight: complex) -> float:
@@ -265,7 +265,7 @@ class RfOutput(ABC):
             return
         queries = self._queries()
         held, sent = self._held, self._sent
-        self._believe_off()
+        self._assume_off()
         try:
             answers = self.session.ask([*queries, *queries, self._commands.off])
             if answers[: len(queries)] == answers[len(queries) :]:
@@ -274,15 +274,15 @@ class RfOutput(ABC):
         except ExchangeError as error:
             self.session.report(error)
         finally:
-            self._believe_off()
+            self._assume_off()
 
-    def _believe_off(self) -> None:
+    def _assume_off(self) -> None:
         self._held = self._held and replace(self._held, on=False)
         self._sent = self._sent and replace(self._sent, on=False)
 
     def _switch_off(self) -> None:
         off, query = self._commands.off, self._commands.query
-        self._believe_off()
+        self._assume_off()
         if any(map(number, self.session.ask_twice([off], [query] * self._reads_back(query)))):
             raise ExchangeError("still has RF on; switch it off by hand")
         self._is_known_off = True

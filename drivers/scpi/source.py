@@ -48,10 +48,10 @@ class GeneratorSource(RfOutput):
         if not self._step_db:
             self._learn_levels(attenuator)
         if holding:
-            attenuator.hold_at(self._rounded_down(self._budget_dbm))
+            attenuator.hold_at(self._rounded_down(self._limit_dbm))
         if attenuator.is_held():
             self._raise_lowest(
-                min(self._lowest_held(attenuator), self._rounded_down(self._budget_dbm))
+                min(self._lowest_held(attenuator), self._rounded_down(self._limit_dbm))
             )
         elif self._holds_attenuator:
             self.session.do_without(attenuator.query, "a change of level may turn its phase")
@@ -113,7 +113,7 @@ class GeneratorSource(RfOutput):
     def _lowest_held(self, attenuator: Attenuator) -> float:
         if (lowest_dbm := attenuator.lowest_dbm()) > -math.inf:
             return lowest_dbm
-        return self._budget_dbm - _USUAL_HELD_RANGE_DB
+        return self._limit_dbm - _USUAL_HELD_RANGE_DB
 
     def _raise_lowest(self, level_dbm: float) -> None:
         if level_dbm > self._lowest_dbm:
@@ -135,9 +135,9 @@ class GeneratorSource(RfOutput):
         lowest_dbm, highest_dbm = self._level_range()
         if attenuator.is_held():
             lowest_dbm = max(lowest_dbm, attenuator.lowest_dbm())
-        if not lowest_dbm - 1e-9 <= self._budget_dbm <= highest_dbm + 1e-9:
+        if not lowest_dbm - 1e-9 <= self._limit_dbm <= highest_dbm + 1e-9:
             raise InputError(
-                f"{self.session.device}: power = {self._budget_dbm:.2f} dBm is outside this "
+                f"{self.session.device}: power = {self._limit_dbm:.2f} dBm is outside this "
                 f"generator's levels, {lowest_dbm:g} to {highest_dbm:g} dBm; set power within them"
             )
         # A generator rounds to its own step, upwards too, so use only levels that it has.
@@ -155,14 +155,14 @@ class GeneratorSource(RfOutput):
             if lowest_dbm < highest_dbm:  # or else it ignored MIN and MAX
                 return lowest_dbm, highest_dbm
         # It does not tell, so try levels while RF is off.
-        top_dbm = math.floor(self._budget_dbm + 1e-9)
+        top_dbm = math.floor(self._limit_dbm + 1e-9)
         if not self._takes(top_dbm):
             raise InputError(
-                f"{self.session.device}: power = {self._budget_dbm:.2f} dBm is outside this "
+                f"{self.session.device}: power = {self._limit_dbm:.2f} dBm is outside this "
                 "generator's levels; set power within them"
             )
         lower = (level_dbm for level_dbm in _USUAL_LOWEST_DBM if level_dbm < top_dbm)
-        return next(filter(self._takes, lower), top_dbm), self._budget_dbm
+        return next(filter(self._takes, lower), top_dbm), self._limit_dbm
 
     def _takes(self, level_dbm: float) -> bool:
         # With the suffix, a generator that is set to another power unit gives itself away.

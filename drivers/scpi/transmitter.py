@@ -58,25 +58,27 @@ class ScpiTransmitter(Transmitter):
         weights = checked_beams(beams, len(outputs), self._power_w, 1)[:, 0]
         if not self._is_open:
             raise DeviceError(outputs[0].session.device, "is not open; use it in a `with` block")
-        with self.heeding_stops():
+        with self.checking_for_stops():
             self._is_transmitting = True
             changes = [
                 (o, o.carrier_for(complex(w))) for o, w in zip(outputs, weights, strict=True)
             ]
-            # Those that fall go first, so the sum stays within the budget on the way.
+            # Those that fall go first, so the sum stays within the power limit on the way.
             changes.sort(key=lambda change: change[1].power_w > change[0].held().power_w)
             for output, wanted in changes:
                 output.adjust(wanted)
-            while dark := [(o, wanted) for o, wanted in changes if wanted.on and not o.held().on]:
+            while still_off := [
+                (o, wanted) for o, wanted in changes if wanted.on and not o.held().on
+            ]:
                 for output in outputs:  # a stop on any one keeps all of them off
                     output.has_held()
-                output, wanted = dark[0]
+                output, wanted = still_off[0]
                 output.switch_on(wanted)
 
     def verify(self) -> None:
         if not self._is_transmitting:
             return
-        with self.heeding_stops():
+        with self.checking_for_stops():
             doubtful = [output for output in self._outputs if not output.has_held()]
         if doubtful:
             problem = "was reset or reported an error during the interval"
@@ -100,7 +102,7 @@ class ScpiTransmitter(Transmitter):
         self.off()
 
     @contextlib.contextmanager
-    def heeding_stops(self) -> Iterator[None]:
+    def checking_for_stops(self) -> Iterator[None]:
         """Refuse to start after a stop on any output, and answer a new one with all of them off."""
         for output in self._outputs:
             if output.stop is not None:

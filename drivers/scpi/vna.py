@@ -59,7 +59,7 @@ class VnaTransmitter(ScpiTransmitter):
     def verify(self) -> None:
         super().verify()
         if self._is_transmitting:
-            with self.heeding_stops():
+            with self.checking_for_stops():
                 self.channel.keep_radiating()
 
 
@@ -102,5 +102,5 @@ class VnaReceiver(ReadingReceiver):
     def read(self) -> float:
         if self._vna is None or not (self._is_open and self._vna.is_open):
             raise DeviceError("receiver scpi-vna", "is not open; use it in a `with` block")
-        with self._vna.heeding_stops():
+        with self._vna.checking_for_stops():
             return self._vna.channel.received_w(self._timeout_s)

@@ -146,7 +146,8 @@ class VnaChannel(RfOutput):
             if time.monotonic() > deadline:
                 raise ExchangeError("does not finish a sweep; raise `timeout`")
             time.sleep(_POLL_S)
-        trace, copy, *overloaded = self._fetch(vna.fetch, vna.fetch, *self._overload)
+        trace, copy, *flags = self._fetch(vna.fetch, vna.fetch, *self._overload, *self._unlevelled)
+        overloaded, unlevelled = flags[: len(self._overload)], flags[len(self._overload) :]
         if trace != copy:
             raise ExchangeError("gave two different copies of one sweep")
         values = parse_sweep(trace)
@@ -154,7 +155,8 @@ class VnaChannel(RfOutput):
             raise ExchangeError("is overloaded; lower the power, or attenuate")
         if len(values) != self._points:
             raise ExchangeError(f"gave {len(values)} points of a sweep of {self._points}")
-        self._note_if_unlevelled()
+        if any(map(number, unlevelled)):
+            self._note_if_unlevelled()
         return values
 
     def _fetch(self, *queries: str) -> list[str]:
@@ -197,7 +199,7 @@ class VnaChannel(RfOutput):
         self._abort = list(filter(session.accepts, filter(None, [vna.abort])))
         self._overload = list(filter(session.accepts, filter(None, [vna.overload])))
         self._unlevelled = list(filter(session.accepts, filter(None, [vna.unlevelled])))
-        return Carrier(False, self._rounded_down(self._budget_dbm))
+        return Carrier(False, self._rounded_down(self._limit_dbm))
 
     def _learn_levels(self) -> None:
         def takes(level_dbm: float) -> bool:
@@ -209,10 +211,10 @@ class VnaChannel(RfOutput):
             (answer,) = self.session.ask_twice([], [f"{self._vna.level}?"])
             return abs(number(answer) - level_dbm) <= LEVEL_TOLERANCE_DB  # some clip in silence
 
-        top_dbm = round(math.floor((self._budget_dbm + 1e-9) / _LEVEL_STEP_DB) * _LEVEL_STEP_DB, 2)
+        top_dbm = round(math.floor((self._limit_dbm + 1e-9) / _LEVEL_STEP_DB) * _LEVEL_STEP_DB, 2)
         if not (takes(top_dbm) or takes(top_dbm)):  # a preset can spoil one try
             raise InputError(
-                f"{self.session.device}: power = {self._budget_dbm:.2f} dBm is outside this "
+                f"{self.session.device}: power = {self._limit_dbm:.2f} dBm is outside this "
                 "VNA's levels; set power within them"
             )
         self._lowest_dbm = next(filter(takes, (round(top_dbm - d, 2) for d in _RANGES_DB)), top_dbm)

@@ -115,7 +115,7 @@ class ToneFinder:
         best, best_near = int(strength.argmax()), int(nearby.argmax())
         is_tone = nearby[best_near] > noise and _is_peak(strength, best_near, bin_hz)
         if is_tone and strength[best] <= self._strongest:
-            best = best_near  # a stranger's signal cannot take the place of a weak tone
+            best = best_near  # an interferer cannot take the place of a weak tone
         elif strength[best] > noise:
             self._strongest = max(strength[best], self._strongest * (best == best_near))
         else:

@@ -24,7 +24,7 @@ _SAME_RATE = 0.01
 
 _USUAL_PEAK = 0.49  # of full scale, where the amplifiers are linear
 _HIGHEST_PEAK = 0.98
-_FEWEST_STEPS = 256  # in the amplitude of a tone at the budget
+_FEWEST_STEPS = 256  # in the amplitude of a tone at the power limit
 # Every probe gives up the same share to rounding, so that relative levels are kept.
 _RADIATED_SHARE = 1 - 1e-4
 _ROUNDING_PASSES = 4
@@ -106,7 +106,7 @@ def plan_tones(count: int, rate_hz: float, interval_s: float) -> TonePlan:
 class Level:
     """One analogue gain for a whole run, since a change of gain can shift a chain's phase.
 
-    At worst the budget goes to one antenna in `beams` equal tones, whose peaks add up to `beams`
+    At worst all the power goes to one antenna in `beams` equal tones, whose peaks add up to `beams`
     times their mean power. The gain leaves room for that, and the samples set all the rest.
     """
 
@@ -153,7 +153,7 @@ class Level:
 
 
 class Synthesiser:
-    """Makes one period of converter codes for any beams within the budget."""
+    """Makes one period of converter codes for any beams within the power limit."""
 
     def __init__(self, plan: TonePlan, level: Level, step_sizes: FloatArray) -> None:
         self._level = level

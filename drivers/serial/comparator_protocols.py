@@ -10,7 +10,7 @@ from drivers.serial.link import NoReply, PortLost, SerialLink, Setback
 from drivers.serial.reference_protocol import BoardRestarted, ReferenceBoard
 
 _RESTARTED = "the board restarted and lost its reference; check its supply"
-_WARY_COMPARISONS = 2
+_RESYNC_COMPARISONS = 2
 
 
 class ReferenceProtocol:
@@ -88,12 +88,12 @@ class LineProtocol:
             wire_bytes("fell", lines.fell).strip(): invert,
         }
         self.peak_hold = bool(self._hold_peak)
-        self._afresh = True  # nothing that the board has said so far matters
-        self._wary = 0  # for how many more comparisons a missing answer may still turn up
+        self._drop_backlog = True  # nothing that the board has said so far matters
+        self._resyncs = 0  # for how many more comparisons a missing answer may still turn up
         link.after_connecting = self._await_boot
 
     def greet(self) -> str:
-        self._afresh = True
+        self._drop_backlog = True
         return "a lab's own board, which gives no identity"
 
     def reset(self) -> None:
@@ -103,20 +103,20 @@ class LineProtocol:
 
         if self._reset:
             self._link.persist("reset", send)
-            self._afresh = True
+            self._drop_backlog = True
 
     def compare(self, hold_peak: bool) -> bool:
         link = self._link
-        afresh, self._afresh = self._afresh, True
+        drop_backlog, self._drop_backlog = self._drop_backlog, True
         # Stays set if this exchange fails or is interrupted.
-        wary, self._wary = self._wary, _WARY_COMPARISONS
+        resyncs, self._resyncs = self._resyncs, _RESYNC_COMPARISONS
         try:
-            if afresh:
+            if drop_backlog:
                 link.take()
             self._expect_silence(0.0)
             bit = self._ask(self._hold_peak if hold_peak and self.peak_hold else self._compare)
             # If that was an earlier request's answer, the real one follows.
-            self._expect_silence(link.timeout_s + self._interval_s if wary else 0.0)
+            self._expect_silence(link.timeout_s + self._interval_s if resyncs else 0.0)
         except Setback as setback:
             problem = str(setback)
             if isinstance(setback, PortLost):
@@ -127,7 +127,7 @@ class LineProtocol:
                     problem += ", whose `compare` has no line end"
             link.persist("compare", lambda: link.listen(link.timeout_s))
             raise DoubtfulInterval(link.name, problem, "compare") from None
-        self._afresh, self._wary = False, max(wary - 1, 0)
+        self._drop_backlog, self._resyncs = False, max(resyncs - 1, 0)
         return bit
 
     def _await_boot(self) -> None:
@@ -138,16 +138,16 @@ class LineProtocol:
         deadline = self._link.send(request, longest, self._interval_s)
         while (line := self._link.read_line(deadline, self._ending)) not in self._bits:
             if line != request.strip():  # an echo
-                self._refuse_news(line)
+                self._refuse_unexpected(line)
         return self._bits[line]
 
     def _expect_silence(self, duration_s: float) -> None:
         *lines, unfinished = self._link.listen(duration_s).split(self._ending)
         for line in (*lines, unfinished):
-            self._refuse_news(line.strip())
+            self._refuse_unexpected(line.strip())
         self._link.received += unfinished  # may be half a banner
 
-    def _refuse_news(self, line: bytes) -> None:
+    def _refuse_unexpected(self, line: bytes) -> None:
         """Raise if a line that is not the awaited answer puts the reference in doubt."""
         if line in self._bits:
             raise Setback("an answer came that was not asked for; is the timeout too short?")

@@ -122,7 +122,7 @@ class SerialLink:
                 kind = NoReply if isinstance(setback, NoReply) else type(setback)
                 failures[kind] = count = failures.get(kind, 0) + 1
                 if count >= TRIES and time.monotonic() - started >= self._patience_s(kind):
-                    raise DeviceError(self.name, self._last_words(setback), command) from None
+                    raise DeviceError(self.name, self._final_message(setback), command) from None
                 if kind is PortLost:
                     if count == 1:
                         self.report_fault(f"{command}: the port was lost ({setback}); reopening")
@@ -244,7 +244,7 @@ class SerialLink:
             return self.boot_s + TRIES * self.timeout_s
         return self.boot_s if kind is NoReply else 0.0
 
-    def _last_words(self, setback: Setback) -> str:
+    def _final_message(self, setback: Setback) -> str:
         if isinstance(setback, PortLost):
             return f"the port was lost and did not come back ({setback}); check the cable"
         if isinstance(setback, NotUnderstood):

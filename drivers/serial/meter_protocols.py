@@ -24,7 +24,7 @@ _MANY_LINES = 20
 _BOARD_BUFFER_BYTES = 128  # an ESP32's, which a sketch that prints flat out keeps full
 _LINE_BYTES = 32
 _USB_LATENCY_S = 0.02
-_WARY_COMPARISONS = 2
+_RESYNC_COMPARISONS = 2
 
 
 class MeterProtocol(ABC):
@@ -181,7 +181,7 @@ class Asked(MeterProtocol):
         self._latency_s = latency_s or 0.0
         self._interval_s = interval_s
         self._samples = samples
-        self._wary = 0  # for how many more comparisons a missing answer may still turn up
+        self._resyncs = 0  # for how many more comparisons a missing answer may still turn up
         self._round_trip_s = 0.0
         self._surplus = 0  # lines beyond one for each request, while learning
         self.longest_wait_s = self._latency_s + samples * (link.timeout_s + interval_s)
@@ -191,7 +191,7 @@ class Asked(MeterProtocol):
             link.advice += ", which has no line end"
 
     def greet(self) -> str:
-        self._wary = self._surplus = 0
+        self._resyncs = self._surplus = 0
         return super().greet()
 
     def fresh(self) -> list[float]:
@@ -201,8 +201,11 @@ class Asked(MeterProtocol):
 
     def _fresh_lines(self) -> list[Line]:
         link = self._link
-        wary, self._wary = self._wary, _WARY_COMPARISONS  # stays so if this fails or is interrupted
-        if self.lines.discard() and not wary:
+        resyncs, self._resyncs = (
+            self._resyncs,
+            _RESYNC_COMPARISONS,
+        )  # stays so if this fails or is interrupted
+        if self.lines.discard() and not resyncs:
             raise link.doubt(
                 "a reading came that was not asked for, so the last one may have been an old one; "
                 "if the meter prints by itself, remove `request`",
@@ -211,24 +214,24 @@ class Asked(MeterProtocol):
         answers = []
         for _ in range(self._samples):
             readings = self._ask()
-            if wary or len(readings) > 1:  # if that answered an earlier request, ours follows
+            if resyncs or len(readings) > 1:  # if that answered an earlier request, ours follows
                 readings += self.lines.collect(link.timeout_s + self._interval_s)
-                wary = wary or _WARY_COMPARISONS
+                resyncs = resyncs or _RESYNC_COMPARISONS
             if len(readings) > _MANY_LINES:
                 raise link.doubt("the meter prints by itself; remove `request`", "compare")
             answers.append(readings[-1])
-        self._wary = max(wary - 1, 0)
+        self._resyncs = max(resyncs - 1, 0)
         return answers
 
     def _ask(self) -> list[Line]:
         return self.lines.await_some(self._link.send(self._request, _LINE_BYTES, self._interval_s))
 
     def _any_lines(self) -> list[Line]:
-        wary, self._wary = self._wary, _WARY_COMPARISONS
+        resyncs, self._resyncs = self._resyncs, _RESYNC_COMPARISONS
         started = time.monotonic()
         lines = self._ask()
         self._round_trip_s = max(self._round_trip_s, time.monotonic() - started)
-        self._wary, self._surplus = wary, self._surplus + len(lines) - 1
+        self._resyncs, self._surplus = resyncs, self._surplus + len(lines) - 1
         return lines
 
     def _further_lines(self) -> list[Line]:

@@ -126,12 +126,12 @@ class FramedPinBoard(_PinBoard):
     def _doubt(self) -> str | None:
         """Such a board cannot be asked, so all that counts is what it says unasked."""
         try:
-            return self._bad_news()
+            return self._unasked_problem()
         except PortLost as error:
             self._in_step = False
             return f"the port was lost ({error}); check the cable"
 
-    def _bad_news(self) -> str | None:
+    def _unasked_problem(self) -> str | None:
         heard = self.link.take()
         if self._answer and self._answer.search(heard):
             return "an acknowledgement came during the interval; is frame.ack sent only once?"
@@ -168,8 +168,8 @@ class FramedPinBoard(_PinBoard):
 
     def _send(self, frame: bytes, first: bool) -> None:
         link = self.link
-        if not first and (news := self._bad_news()):
-            raise Setback(news)
+        if not first and (problem := self._unasked_problem()):
+            raise Setback(problem)
         start = len(link.received)  # what is kept for the banner's sake is no part of the answer
         deadline = link.send(frame, self._ack_bytes)
         if self._answer is None:

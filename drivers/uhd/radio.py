@@ -178,7 +178,7 @@ class Radio:
         finally:
             usrp.clear_command_time()
         # Until then, lo_locked still speaks of the old frequency.
-        stuck = "the device's clock stands still"
+        stuck = "the device's clock has stopped"
         self.wait(lambda: None if self.now_s() > due_s else stuck)
         for channel in self._channels:
             if abs((found_hz := usrp.get_tx_freq(channel)) - frequency_hz) > TUNING_TOLERANCE_HZ:

@@ -110,7 +110,7 @@ class Stream:
             if self._failure is not None:
                 raise StreamError(self._failure)
             if self._answered < question:
-                cause = f"{gaps[-1]}; raise lead" if gaps else "the device's clock stands still"
+                cause = f"{gaps[-1]}; raise lead" if gaps else "the device's clock has stopped"
                 raise StreamError(f"the samples were not on air after {patience_s:.3g} s: {cause}")
             return gaps
 
@@ -226,5 +226,5 @@ class Stream:
         deadline = time.monotonic() + self._timeout_s + 2 * self._lead_s
         while self._now_s() <= self._queue_end_s:
             if time.monotonic() > deadline:
-                raise StreamError("the device's clock stands still")
+                raise StreamError("the device's clock has stopped")
             time.sleep(_QUICK_POLL_S)

@@ -238,7 +238,7 @@ class UsrpTransmitter(ToneTransmitter):
         self.tone_plan = plan_tones(self._level.beams, self._rate_hz, self._interval_s)
         # Whole decibels suit every daughterboard.
         self._gains_db = radio.reachable_gains(math.ceil(self._level.wanted_gain_db))
-        self._level.step_sizes(self._gains_db, _SC16_STEPS)  # refuses a budget out of reach
+        self._level.step_sizes(self._gains_db, _SC16_STEPS)  # refuses a power limit out of reach
         radio.tune(self._frequency_hz)
         self._streamer = radio.streamer()
         if self._is_open and not self.keeps_phase:

@@ -38,7 +38,7 @@ def digitised(
 ) -> FloatArray:
     """A receiver's codes, I and Q in turn, for lines of (frequency, share of full-scale power).
 
-    The noise is the same in every block, so that a faulty run can be held to a sound one's bits.
+    The noise is the same in every block, so that a faulty run can be held to a healthy one's bits.
     """
     samples = _dc_and_noise(length, steps).copy()
     for frequency_hz, power in lines:

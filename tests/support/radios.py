@@ -15,10 +15,10 @@ from drivers.uhd.library import import_uhd
 from sim_devices.server import Simulator
 from tests.support.needs import need
 
-BUDGET_W = 1e-3
+POWER_LIMIT_W = 1e-3
 
 
-def random_beams(rng, antennas, count=None, power_w=BUDGET_W):
+def random_beams(rng, antennas, count=None, power_w=POWER_LIMIT_W):
     shape = (antennas, count or antennas)
     beams = rng.standard_normal(shape) + 1j * rng.standard_normal(shape)
     return beams * np.sqrt(power_w) / np.linalg.norm(beams)

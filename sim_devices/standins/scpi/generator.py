@@ -102,9 +102,9 @@ class Generator(Instrument):
         phase_rad = self.phase.value if self._is_keysight else math.radians(self.phase.value)
         return cmath.rect(math.sqrt(1e-3 * 10 ** (self.level.value / 10)), phase_rad)
 
-    def attenuator_turn(self, budget_dbm: float) -> complex:
-        """Its phase against that at the budget, which is just part of the channel."""
-        steps = (self.attenuation_db - _attenuation_db(budget_dbm)) / _ATTENUATOR_STEP_DB
+    def attenuator_turn(self, limit_dbm: float) -> complex:
+        """Its phase against that at the power limit, which is just part of the channel."""
+        steps = (self.attenuation_db - _attenuation_db(limit_dbm)) / _ATTENUATOR_STEP_DB
         return cmath.rect(1, _PHASE_A_STEP_RAD * steps)
 
     def _held_range_dbm(self) -> tuple[float, float]:

@@ -6,6 +6,7 @@ import re
 from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cache
 
 _ERROR_TEXTS = {
     0: "No error",
@@ -48,6 +49,7 @@ def _forms(mnemonic: str) -> tuple[str, str]:
     return re.sub("[a-z]", "", mnemonic), mnemonic.upper()
 
 
+@cache
 def header_pattern(header: str) -> re.Pattern[str]:
     """From a manual's notation, such as `[:SENSe#]:FREQuency[:CW]`.
 

@@ -17,7 +17,7 @@ from sim_devices.standins.iio.description import context_xml
 from sim_devices.standins.iio.iiod import IiodStandin
 from sim_devices.world import World
 from tests.support.radios import (
-    BUDGET_W,
+    POWER_LIMIT_W,
     assert_on_air,
     need_libiio,
     random_beams,
@@ -81,7 +81,7 @@ def test_each_model_plays_beams_and_ends_silent(model, xml, antennas, real, capf
                 beams = random_beams(rng, antennas, count)
                 driver.transmit(beams)
                 driver.verify()
-                assert np.abs(world.beams - beams).max() < 1e-4 * BUDGET_W**0.5
+                assert np.abs(world.beams - beams).max() < 1e-4 * POWER_LIMIT_W**0.5
                 driver.off()
                 assert world.beams is None
             driver.transmit(np.zeros((antennas, 1)))
@@ -105,7 +105,7 @@ def test_transcript_of_a_pluto():
     assert writes == first + tune + [(gain, "-11.75")] + silence
 
 
-def test_the_whole_budget_on_one_antenna_in_four_tones_does_not_wrap():
+def test_all_the_power_on_one_antenna_in_four_tones_does_not_wrap():
     beams = np.zeros((4, 4), dtype=complex)
     beams[3] = np.sqrt(10**0.18 / 4000)
     with served(power="1.8 dBm") as (driver, world, _), driver:

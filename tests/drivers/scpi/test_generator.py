@@ -8,11 +8,11 @@ from tests.support.scpi import FAULTS, generators, sent, tried
 
 STATE = "SOUR:FREQ?;:SOUR:POW?;:SOUR:PHAS?;:OUTP:STAT?"
 OFF = ("OUTP:STAT 0", "OUTP:STAT?;:OUTP:STAT?")
-BUDGET_W = 1e-3
+POWER_LIMIT_W = 1e-3
 
 
 def beam(*weights):
-    return np.sqrt(BUDGET_W) * np.array(weights, dtype=complex)[:, None]
+    return np.sqrt(POWER_LIMIT_W) * np.array(weights, dtype=complex)[:, None]
 
 
 def random_beam(rng, count):
@@ -103,13 +103,13 @@ def test_both_makes_get_their_own_angle_unit():
             assert_on_air(standin.world, beams)
 
 
-def test_the_sum_never_passes_the_budget_on_the_way():
+def test_the_sum_never_passes_the_power_limit_on_the_way():
     rng, totals = np.random.default_rng(1), []
     with generators(4) as (driver, standin), driver:
         standin.world.transmit = lambda beams: totals.append(np.vdot(beams, beams).real)
         for _ in range(60):
             driver.transmit(random_beam(rng, 4))
-    assert 0.99 * BUDGET_W < max(totals) <= BUDGET_W * (1 + 1e-9)
+    assert 0.99 * POWER_LIMIT_W < max(totals) <= POWER_LIMIT_W * (1 + 1e-9)
 
 
 def test_a_level_under_the_lowest_is_off_and_not_raised():
@@ -141,7 +141,7 @@ def test_a_generator_that_does_not_tell_its_limits_is_tried():
 
 
 @pytest.mark.parametrize("power", ["26 dBm", "-119.9 dBW"])
-def test_a_budget_outside_the_levels_is_refused_with_all_off(power):
+def test_a_power_limit_outside_the_levels_is_refused_with_all_off(power):
     with generators(3, power=power) as (driver, standin):
         standin.generators[1].level.lowest = -60
         standin.generators[2].parser.run("OUTP ON")
@@ -188,7 +188,7 @@ def test_rf_never_goes_on_at_the_frequency_that_a_reset_left():
         standin.generators[0].power_on()
         standin.world.transmit = lambda beams: on_air.append(abs(beams[0, 0]) ** 2)
         driver.transmit(beam(1))
-    assert on_air == [pytest.approx(BUDGET_W)]
+    assert on_air == [pytest.approx(POWER_LIMIT_W)]
 
 
 @pytest.mark.parametrize("kind", FAULTS)
@@ -222,7 +222,7 @@ def test_no_wrong_setting_passes_under_many_faults():
                 driver.verify()
             except DoubtfulInterval:
                 continue
-            reachable = np.abs(beams) > np.sqrt(BUDGET_W) * 10 ** (-25 / 20)
+            reachable = np.abs(beams) > np.sqrt(POWER_LIMIT_W) * 10 ** (-25 / 20)
             np.testing.assert_allclose(on_air, beams * reachable, rtol=3e-3)
             accepted += 1
     assert accepted > 230

@@ -79,7 +79,7 @@ def test_rf_off_stays_off_on_a_generator_that_cannot_tell_us():
 
 
 @pytest.mark.parametrize("manner", MANNERS)
-def test_a_budget_past_a_sparse_generators_levels_is_refused(manner):
+def test_a_power_limit_past_a_sparse_generators_levels_is_refused(manner):
     with served(manner) as (_, resources), pytest.raises(InputError, match="outside"):
         transmitter(resources[0], "20 dBm").open()
 

@@ -32,7 +32,7 @@ class Rig:
                 self.transmitter.verify()
                 return
 
-    def is_dark(self):
+    def is_all_off(self):
         return not any(instrument.output.value for instrument in self.instruments)
 
 
@@ -47,7 +47,7 @@ def rigged(name, **keys):
 
 
 def press_before_message(rig, number, fault=None):
-    """Returns the output's state after each message from the press on. It presses only if lit."""
+    """Returns the output's state after each message from the press on, which waits for RF on."""
     instrument, count, states = rig.instrument, itertools.count(), []
     answer = type(instrument).answer
 
@@ -77,7 +77,7 @@ def test_rf_off_before_any_message_is_never_undone(name):
                 rig.transmitter.off()
                 rig.interval(1)
             except OutputSwitchedOff:
-                assert rig.is_dark()
+                assert rig.is_all_off()
                 with pytest.raises(OutputSwitchedOff):
                     rig.transmit(1)
             else:
@@ -137,7 +137,7 @@ def test_the_rf_key_stops_the_run_even_where_it_toggles_an_idle_output_on():
         rig.instrument.by_hand("OUTP ON")
         with pytest.raises(OutputSwitchedOff, match="switched on"):
             rig.transmitter.verify()
-        assert rig.is_dark()
+        assert rig.is_all_off()
 
 
 @pytest.mark.parametrize(
@@ -156,7 +156,7 @@ def test_a_change_by_hand_is_not_overridden(name, change):
         rig.instrument.by_hand(change)
         with pytest.raises(OutputSwitchedOff, match="changed by hand"):
             rig.interval(1)
-        assert rig.is_dark()
+        assert rig.is_all_off()
 
 
 @pytest.mark.parametrize("how", ["reset", "power_on"])
@@ -167,7 +167,7 @@ def test_a_preset_or_a_power_cycle_is_a_stop(name, how):
         getattr(rig.instrument, how)()
         with pytest.raises(OutputSwitchedOff, match="recover_from_reset"):
             rig.interval(1)
-        assert rig.is_dark()
+        assert rig.is_all_off()
 
 
 @pytest.mark.parametrize("name", RIGS)

@@ -212,7 +212,7 @@ def test_a_librevna_outside_the_labs_band_gives_no_watts():
             assert receiver.reading_unit == "relative"
 
 
-def test_a_power_slope_does_not_pass_the_budget():
+def test_a_power_slope_does_not_pass_the_power_limit():
     with vna("keysight-pna") as (transmitter, _, instrument):
         instrument.slope.value = True
         with transmitter:
@@ -221,7 +221,7 @@ def test_a_power_slope_does_not_pass_the_budget():
         assert instrument.slope.value
 
 
-def test_a_port_that_the_lab_keeps_dark_is_refused():
+def test_a_port_that_the_lab_keeps_off_is_refused():
     with vna("keysight-pna") as (transmitter, _, instrument):
         instrument.by_hand("SOUR:POW1:MODE OFF")
         with pytest.raises(DeviceError, match="port 1"):
@@ -245,7 +245,7 @@ def test_a_setting_that_is_held_keeps_the_source_sweeping(model):
 
 
 @pytest.mark.parametrize("model", VNAS)
-def test_a_budget_past_the_levels_is_refused(model):
+def test_a_power_limit_past_the_levels_is_refused(model):
     with vna(model, power="20 dBm") as (transmitter, _, instrument):
         found = set_up_of(instrument)
         with pytest.raises(InputError, match="outside this VNA's levels"):

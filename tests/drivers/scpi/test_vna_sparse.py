@@ -58,8 +58,8 @@ class SparsePna(SparseVna):
     def trigger(self, mode):
         if mode.startswith("SING"):
             band = self.values["SENS1:FREQ:STAR"], self.values["SENS1:FREQ:STOP"]
-            sound = band == (2.4e9, 2.4e9) and not self.values["SENS1:AVER"]
-            self.swept = self.path * sound * self.values["OUTP:STAT"]
+            valid = band == (2.4e9, 2.4e9) and not self.values["SENS1:AVER"]
+            self.swept = self.path * valid * self.values["OUTP:STAT"]
         return mode
 
     def is_on(self):

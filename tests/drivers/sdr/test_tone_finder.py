@@ -13,10 +13,10 @@ class Air:
         self.offset_hz, self.plan_hz, self.rng = offset_hz, plan_hz, np.random.default_rng(seed)
         self.finder = ToneFinder(RATE_HZ, CARRIER_HZ, TOLERANCE_HZ)
 
-    def read(self, powers, leak=0.0, stranger=(0, 0)):
+    def read(self, powers, leak=0.0, interferer=(0, 0)):
         """`powers` are the tones' that are on air, as they arrive."""
         on_air_hz = self.plan_hz[: len(powers)]
-        lines = [(0, leak), stranger, *zip(on_air_hz, powers, strict=True)]
+        lines = [(0, leak), interferer, *zip(on_air_hz, powers, strict=True)]
         samples = 0.05 + self.rng.normal(0, (NOISE / 2) ** 0.5, 2 * LENGTH).view(complex)
         for frequency_hz, power in lines:
             turns = (CARRIER_HZ + self.offset_hz + frequency_hz) / RATE_HZ * np.arange(LENGTH)
@@ -29,7 +29,7 @@ OFFSETS_HZ = [0, 25e3, -100e3, 100e3, *np.random.default_rng(0).uniform(-275e3, 
 
 
 @pytest.mark.parametrize("offset_hz", OFFSETS_HZ)
-def test_any_tones_are_read_at_any_offset_beside_a_leak_that_outshines_them(offset_hz):
+def test_any_tones_are_read_at_any_offset_beside_a_leak_that_is_stronger(offset_hz):
     air = Air(offset_hz)
     assert air.read([1e-2], leak=1e-4) == pytest.approx(1e-2, rel=1e-3)
     for _ in range(20):
@@ -51,7 +51,7 @@ def test_tones_that_are_never_as_strong_as_the_leak_are_found(offset_hz, count):
 def test_a_harmonic_does_not_make_the_tone_pass_for_the_leak():
     air = Air(30e3)
     for leak, harmonic in ((0, 5e-7), (1e-5, 1e-5)):
-        reading = air.read([1e-2], leak, stranger=(2 * PLAN_HZ[0], harmonic))
+        reading = air.read([1e-2], leak, interferer=(2 * PLAN_HZ[0], harmonic))
         assert reading == pytest.approx(1e-2, rel=1e-3)
 
 
@@ -69,10 +69,10 @@ def test_one_tone_heard_of_four_does_not_lose_the_others(heard):
     assert air.read([1e-4] * 4, leak=1e-6) == pytest.approx(4e-4, rel=1e-2)
 
 
-def test_a_strangers_signal_does_not_take_the_place_of_a_weak_tone():
-    air, stranger = Air(10e3), (-150e3, 1e-4)
-    air.read([1e-2], stranger=stranger)
-    assert air.read([1e-7], stranger=stranger) == pytest.approx(1e-7, rel=0.05)
+def test_an_interferer_does_not_take_the_place_of_a_weak_tone():
+    air, interferer = Air(10e3), (-150e3, 1e-4)
+    air.read([1e-2], interferer=interferer)
+    assert air.read([1e-7], interferer=interferer) == pytest.approx(1e-7, rel=0.05)
 
 
 @pytest.mark.parametrize("jump_hz", [8e3, -8e3, 12e3, 40e3])

@@ -40,7 +40,7 @@ def interval(sender, listener, beams):
             listener.compare()
             sender.verify()
             return listener.reading
-    raise AssertionError("no sound interval")
+    raise AssertionError("no valid interval")
 
 
 @pytest.mark.parametrize("name", PAIRS)
@@ -96,10 +96,10 @@ def test_each_fault_leaves_the_reading_as_it_would_have_been(name):
     probes = [scale * random_beams(rng, 2, 1) for scale in (1, 0.3)]
     with pair(name, timeout="100 ms") as (sender, listener, world):
         faults = world.faults["receiver"]
-        sound = [interval(sender, listener, beams) for beams in probes]
+        valid = [interval(sender, listener, beams) for beams in probes]
         for kind in sorted(set(faults.possible) - {"endless-chatter"}):
             faults.queue(kind)
-            assert [interval(sender, listener, beams) for beams in probes] == sound, kind
+            assert [interval(sender, listener, beams) for beams in probes] == valid, kind
             assert faults.injected[kind] == 1
 
 

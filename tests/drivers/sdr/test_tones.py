@@ -3,12 +3,12 @@ import pytest
 
 from drivers.errors import InputError
 from drivers.sdr.tones import Level, Synthesiser, plan_tones
-from tests.support.radios import BUDGET_W, random_beams
+from tests.support.radios import POWER_LIMIT_W, random_beams
 
 STEPS = 2048
 
 
-def synthesiser(antennas=4, power_w=BUDGET_W, full_scale_w=0.1):
+def synthesiser(antennas=4, power_w=POWER_LIMIT_W, full_scale_w=0.1):
     level = Level(antennas, antennas, power_w, full_scale_w)
     sizes = level.step_sizes(np.full(antennas, level.wanted_gain_db), STEPS)
     return Synthesiser(plan_tones(antennas, 30.72e6, 5e-3), level, sizes), sizes[:, None]
@@ -32,7 +32,7 @@ def test_an_interval_too_short_for_the_tones_is_refused_with_one_that_works():
 
 
 @pytest.mark.parametrize("antennas", [1, 2, 4, 8])
-def test_any_covariance_is_played_just_inside_the_budget(antennas):
+def test_any_covariance_is_played_just_inside_the_power_limit(antennas):
     rng = np.random.default_rng(antennas)
     maker, sizes = synthesiser(antennas)
     for _ in range(100):
@@ -40,8 +40,8 @@ def test_any_covariance_is_played_just_inside_the_budget(antennas):
         codes = maker.codes(beams)
         assert np.array_equal(codes, np.round(codes))
         played = (codes * sizes) @ (codes * sizes).conj().T / codes.shape[1]
-        assert 0.9997 * BUDGET_W < np.trace(played).real <= BUDGET_W
-        assert np.linalg.norm(played - beams @ beams.conj().T) < 3e-4 * BUDGET_W
+        assert 0.9997 * POWER_LIMIT_W < np.trace(played).real <= POWER_LIMIT_W
+        assert np.linalg.norm(played - beams @ beams.conj().T) < 3e-4 * POWER_LIMIT_W
 
 
 def test_steps_of_a_hundredth_of_a_percent_keep_their_order():
@@ -60,13 +60,15 @@ def test_the_worst_beams_fit_at_the_highest_power_that_the_refusal_offers():
     assert 0.97 * STEPS < np.abs(synthesiser(4, power_w)[0].codes(beams)).max() < STEPS
 
 
-def test_the_budget_holds_where_rounding_is_coarsest():
-    level = Level(16, 1, BUDGET_W, BUDGET_W * (STEPS / 257) ** 2)
+def test_the_power_limit_holds_where_rounding_is_coarsest():
+    level = Level(16, 1, POWER_LIMIT_W, POWER_LIMIT_W * (STEPS / 257) ** 2)
     sizes = level.step_sizes(np.zeros(16), STEPS)
     maker, rng = Synthesiser(plan_tones(1, 1e6, 5e-3), level, sizes), np.random.default_rng(0)
     for _ in range(50):
         played = maker.codes(random_beams(rng, 16, 1)) * sizes[:, None]
-        assert 0.999 * BUDGET_W < np.sum(np.abs(played) ** 2) / played.shape[1] <= BUDGET_W
+        assert (
+            0.999 * POWER_LIMIT_W < np.sum(np.abs(played) ** 2) / played.shape[1] <= POWER_LIMIT_W
+        )
 
 
 def test_zero_beams_are_zero_samples_and_excess_is_refused():

@@ -79,9 +79,9 @@ def test_a_missing_panel_leaves_the_others_free(plug, tmp_path):
 
 
 def test_a_port_that_comes_back_with_another_panel_is_refused(plug, tmp_path):
-    stranger = Board()
-    stranger.mischief[b"?SerialNo"] = [lambda reply: b"#SerNo:  13\n"] * 100
-    ours, theirs = plug([Board(), stranger])
+    other = Board()
+    other.mischief[b"?SerialNo"] = [lambda reply: b"#SerNo:  13\n"] * 100
+    ours, theirs = plug([Board(), other])
     (name := tmp_path / "ttyUSB0").symlink_to(ours.port)
     with make(RIS | {"port": str(name)}) as surface:
         ours.unplug()

@@ -13,7 +13,7 @@ from drivers.errors import DeviceError, DoubtfulInterval, InputError, OutputSwit
 from drivers.uhd.library import check_numpy
 from sim_devices.standins.uhd import value_types
 from sim_devices.standins.uhd.value_types import TXMetadataEventCode as Code
-from tests.support.radios import BUDGET_W, random_beams, real_uhd
+from tests.support.radios import POWER_LIMIT_W, random_beams, real_uhd
 
 RATE_HZ = 1e6
 
@@ -144,7 +144,7 @@ def test_any_interval_of_the_stream_holds_the_covariance_at_the_gain_really_set(
     for start in (0, 1234, 5678):
         window = stream[:, start : start + 5000] * np.sqrt(0.1) * 10 ** (gain_db / 20)
         error = window @ window.conj().T / 5000 - beams @ beams.conj().T
-        assert np.linalg.norm(error) < 2e-4 * BUDGET_W
+        assert np.linalg.norm(error) < 2e-4 * POWER_LIMIT_W
 
 
 @pytest.mark.parametrize("cause", ["underflow", "time_error", "unreported"])

@@ -92,7 +92,7 @@ class RealTime:
 
 @pytest.mark.parametrize("lead", ["30 ms", "200 ms"])
 def test_beams_are_on_air_when_transmit_returns(lead, monkeypatch):
-    uhd, rng, sound = real_uhd(), np.random.default_rng(0), 0
+    uhd, rng, valid = real_uhd(), np.random.default_rng(0), 0
     device = RealTime(uhd.types)
     monkeypatch.setattr(uhd.usrp, "MultiUSRP", lambda _: device)
     table = {"driver": "uhd", "args": "serial=TEST", "antennas": 2, "power": "0 dBm", "lead": lead}
@@ -107,9 +107,9 @@ def test_beams_are_on_air_when_transmit_returns(lead, monkeypatch):
                 continue
             error = device.covariance_w(start_s, 0.005) - beams @ beams.conj().T
             assert np.linalg.norm(error) < 2e-6
-            if (sound := sound + 1) == 4:
+            if (valid := valid + 1) == 4:
                 break
-    assert sound == 4
+    assert valid == 4
     assert not device.in_burst
     assert device.now_s() > device.end_s
     assert device.gains_db == {0: 0, 1: 0}
