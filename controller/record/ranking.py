@@ -127,7 +127,8 @@ def _lower_end(gain_db: FloatArray, low_db: FloatArray, counted: Any) -> FloatAr
 def _ranked(rivals: dict[tuple[str, object], list[_Run]]) -> list[GainCurve]:
     runs = [run for runs in rivals.values() for run in runs]
     marks = {point.intervals for _, cell in runs for point in cell.checkpoints[:-1]}
-    marks.add(max(1, *(_checkpoints(cell)[-1].intervals for _, cell in runs)))
+    for own in rivals.values():  # where each method's last run ended
+        marks.add(max(1, *(_checkpoints(cell)[-1].intervals for _, cell in own)))
     budgets = {budget for budget, _ in runs if budget}
     curves = [_curve(name, runs, sorted(budgets or marks)) for (name, _), runs in rivals.items()]
     return sorted(curves, key=_standing)
@@ -176,14 +177,16 @@ def _standing(curve: GainCurve) -> tuple[float, float, float]:
 
 
 def _rank(curve: GainCurve, ranked: list[GainCurve]) -> int | None:
-    """None unless what is known settles its place against every other that has a gain."""
+    """None unless its place is settled against every other that has a gain. Equals share one."""
     known = [other for other in ranked if other.final_db != (None, None, None)]
     place = next((place for place, other in enumerate(known) if other is curve), None)
     if place is None:
         return None
     pairs = [(other, curve) for other in known[:place]]
     pairs += [(curve, other) for other in known[place + 1 :]]
-    return place + 1 if all(_is_above(*pair) for pair in pairs) else None
+    if not all(_is_above(*pair) for pair in pairs):
+        return None
+    return 1 + sum(_standing(other) != _standing(curve) for other in known[:place])
 
 
 def _is_above(first: GainCurve, second: GainCurve) -> bool:

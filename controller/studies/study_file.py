@@ -167,12 +167,14 @@ def _written_out(line: str) -> list[str]:
 
 
 def _simulated_angles(steps: list[str]) -> list[Any]:
+    found = []
     for step in steps:
-        if angle_of(step) is None:
+        if (angle := angle_of(step)) is None:
             raise InputError(
                 f"'{step[:80]}' is no angle, so a person does it, and this study needs --equipment"
             )
-    return _distinct_list(list(map(angle_of, steps)), "")
+        found.append(round(angle) if angle in range(-360, 361) else angle)
+    return _distinct_list(found, "")
 
 
 def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

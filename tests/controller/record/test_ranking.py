@@ -60,6 +60,12 @@ def test_the_interval_covers_the_mean_with_scatter_and_an_error_that_all_runs_sh
     assert 0.94 < np.mean((low < 10) & (high > 10)) < 0.98
 
 
+def test_a_curve_reaches_its_gain_where_its_runs_ended_and_equals_share_a_rank():
+    short, long = cell(Checkpoint(10, 5.0)), cell(Checkpoint(16, 1.0), Checkpoint(40, 4.5))
+    rows = rows_of(a=[short], b=[short], c=[long])
+    assert [(row["rank"], row["within_1_db_at"]) for row in rows] == [(1, 10), (1, 10), (3, 40)]
+
+
 def test_bits_and_readings_share_one_table():
     runs = [cell(Checkpoint(9, 3.0)), cell(Checkpoint(9, 6.0), feedback="readings")]
     rows = rows_of([{"feedback": "bits"}, {"feedback": "readings"}], a=runs)

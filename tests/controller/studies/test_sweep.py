@@ -131,7 +131,7 @@ def test_angles_and_both_kinds_of_feedback_with_no_surface(tmp_path, no_plots):
     sweep(tmp_path)
     rows = rows_of(tmp_path / "results")
     assert [(row["angle_deg"], row["feedback"], row["status"]) for row in rows] == [
-        (angle, feedback, "done") for feedback in ("bits", "readings") for angle in ("0.0", "40.0")
+        (angle, feedback, "done") for feedback in ("bits", "readings") for angle in ("0", "40")
     ]
     world = World(load_bench("usrp-array"))
     for row in rows[:2]:
