@@ -51,7 +51,8 @@ class Stepper:
                 "restarts loses its zero, and the later angles are wrong."
             )
         # A simulator starts afresh and a motor is made sure of, but a person is asked only once.
-        self._bench.turn_to(angle_deg, self._ask if is_new else lambda _: None)
+        must_ask = is_new or self._bench.positioner.motorised  # a motor may need its zero set
+        self._bench.turn_to(angle_deg, self._ask if must_ask else lambda _: None)
         self._angle_deg, self._is_reopened = angle_deg, False
 
     def ask(self, request: str, config: BenchConfig) -> None:

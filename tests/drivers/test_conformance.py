@@ -13,6 +13,7 @@ import pytest
 from drivers import open_bench
 from drivers.bench.config import load_bench
 from drivers.bench.registry import BUILT_IN
+from drivers.bench.schema import ROLES
 from sim_devices import simulate
 from tests.support.twins import TWINS, need_drivers_of
 
@@ -63,8 +64,8 @@ def left_on(bench):
 
 def test_the_twins_cover_every_driver():
     configs = [load_bench(*twin) for twin in TWINS.values()]
-    for role, drivers in BUILT_IN.items():
-        assert {config.devices[role].driver for config in configs} == set(drivers)
+    for role in ROLES:  # tests/sim_devices/test_arc.py has the positioners
+        assert {config.devices[role].driver for config in configs} == set(BUILT_IN[role])
 
 
 def test_every_device_says_what_it_is(bench):
@@ -82,6 +83,8 @@ def test_the_receiver_answers_with_a_bool(bench):
 
 
 def test_the_surface_takes_every_state_and_nothing_else(bench):
+    if not bench.config.has_surface:
+        pytest.skip("this bench has no surface")
     fits = bench.capabilities
     for state in (*(fits.states or (1, 1j)), *([0] if fits.off_state else [])):
         bench.surface.write(np.full(fits.groups, state, dtype=complex))
@@ -95,7 +98,7 @@ def test_the_surface_takes_every_state_and_nothing_else(bench):
             bench.surface.write(wrong)
 
 
-def test_beams_past_the_budget_are_refused_not_clipped(on_air):
+def test_beams_past_the_power_limit_are_refused_not_clipped(on_air):
     beams, _ = random_setting(on_air, np.random.default_rng(0))
     for wrong in (1.01 * beams, np.nan * beams, np.vstack([beams, beams]) / 2):
         with pytest.raises(ValueError, match=r"power limit|shape"):

@@ -8,6 +8,7 @@ import pytest
 from drivers import DeviceError, InputError
 from drivers.bench.config import load_bench
 from drivers.bench.geometry import Geometry
+from drivers.bench.registry import BUILT_IN
 from sim_devices import simulate
 from sim_devices.world import World
 
@@ -70,6 +71,12 @@ def test_every_positioner_carries_the_twins_receiver_on_the_arc(kind):
         for angle in (40, -25):
             bench.turn_to(angle, ask=lambda _: None)
             assert np.allclose(bench.channel, channel_at(angle).cascaded, rtol=1e-6, atol=0)
+
+
+def test_those_are_all_the_positioners():
+    assert {table.get("driver", "manual") for table in POSITIONERS.values()} > {
+        *BUILT_IN["positioner"]
+    }
 
 
 def test_a_twins_motor_stalls_at_the_limits_that_it_really_has():

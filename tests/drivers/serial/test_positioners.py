@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from drivers import DeviceError, InputError, RunStopped, switch_off
 from drivers.bench.config import load_bench
 from drivers.serial.angle_text import AngleText
+from sim_devices.bench import prepared_bench
 from tests.support.fakes import fake_bench
 from tests.support.needs import need
 from tests.support.terminal import script, terminal
@@ -76,6 +77,21 @@ def test_a_stop_halts_the_rotator(daemon):
         threading.Timer(0.2, bench.stop).start()
         with pytest.raises(RunStopped):
             bench.turn_to(90)
+    assert has_stopped_short(daemon, 90)
+
+
+def test_off_ends_a_move_of_whoever_uses_the_file(daemon, tmp_path):
+    file = tmp_path / "lab.toml"
+    file.write_text(
+        '[transmitter]\ndriver = "sim"\npower = "1 W"\n[receiver]\ndriver = "sim"\n'
+        f'[positioner]\ndriver = "rotctld"\naddress = "127.0.0.1:{daemon}"\n'
+    )
+    with prepared_bench(load_bench(file), twin=False) as bench, bench:
+        bench.check_angles([90])
+        (off := threading.Timer(0.2, switch_off, [file])).start()
+        with pytest.raises(RunStopped, match="bitbeam off"):
+            bench.turn_to(90)
+        off.join()
     assert has_stopped_short(daemon, 90)
 
 
