@@ -1,4 +1,4 @@
-"""Draws the seven figures from their tables."""
+"""Draws the paper's figures 4 to 10 from their tables."""
 
 from __future__ import annotations
 
@@ -183,42 +183,42 @@ class Drawing(NamedTuple):
 
 
 DRAWINGS = {
-    1: Drawing(
+    4: Drawing(
         "Convergence of the ACCPM",
         f"Geometric mean of the analytic centre's error, for one random pattern. {_BANDS}",
         _accpm,
     ),
-    2: Drawing(
+    5: Drawing(
         "Error of the estimated cascaded channel",
         "Geometric mean, with one whole CE run for each point and channel. The error levels off "
         f"at the resolution of the bisections that find the scale factors. {_BANDS}",
         _ce_error,
     ),
-    3: Drawing(
+    6: Drawing(
         "Harvested power of CE",
-        "Mean power of figure 2's runs. The ideal knows the channel. Random-IRS has a matched beam "
+        "Mean power of figure 5's runs. The ideal knows the channel. Random-IRS has a matched beam "
         f"and a random pattern, averaged over 100 patterns a channel. {_BANDS}",
         _ce_power,
     ),
-    4: Drawing(
+    7: Drawing(
         "Group phases under DBF",
         "The first channel, at M = 4, K = 8 and a step of 2°. A group's running optimum is its "
         "best phase with the other groups as they are. The claim is judged on all channels.",
         _phases,
     ),
-    5: Drawing(
+    8: Drawing(
         "Convergence of DBF by group size and step",
         "At M = 4. Left: mean power while the surface is learned, with colour for the group size "
         f"and dashes for the step. Right: geometric mean of the bits needed. {_BANDS}",
         _convergence,
     ),
-    6: Drawing(
+    9: Drawing(
         "Harvested power of DBF",
         "Mean power at K = 8 and a step of 2°. The band is the 95% confidence interval at 700 "
         "trials. 5,000 trials show where the power ends up.",
         _dbf_power,
     ),
-    7: Drawing(
+    10: Drawing(
         "The four schemes compared",
         "Mean power, with N_A = 130, and for DBF 5,000 trials at a step of 2°. Random is averaged "
         f"over 100 patterns a channel. {_BANDS}",

@@ -77,7 +77,7 @@ class _Layout:
 def measure_figures(
     scale: Scale, on_progress: Callable[[int, int], None], jobs: int | None = None
 ) -> dict[int, FigureData]:
-    """Each figure's data by its number. `on_progress` is told the runs done, and their total."""
+    """Each figure's data by the paper's number. `on_progress` gets the runs done, and all."""
     channels = tuple(range(1, scale.channels + 1))
     layouts = _layouts(scale)
     needed = list(
@@ -146,15 +146,15 @@ def _layouts(scale: Scale) -> dict[int, _Layout]:
         return of("harvested_w", runs.distributed_beamforming, m, k, trials, iterations, c)
 
     return {
-        1: _Layout(
+        4: _Layout(
             {"antennas": ANTENNAS},
             {"iterations": every},
             {"error": lambda m, c: of("error", runs.accpm_errors, m, every, c)},
         ),
-        2: _Layout(
+        5: _Layout(
             ce_axes, {}, {"error": lambda *point: of("error", runs.channel_estimation, *point)}
         ),
-        3: _Layout(
+        6: _Layout(
             ce_axes,
             {},
             {
@@ -163,7 +163,7 @@ def _layouts(scale: Scale) -> dict[int, _Layout]:
                 "random_irs_w": lambda m, k, _n, c: of("random_irs_w", runs.baselines, m, k, c),
             },
         ),
-        4: _Layout(
+        7: _Layout(
             {},
             {"group": tuple(range(1, 9)), "bits": phase_bits},
             {
@@ -171,7 +171,7 @@ def _layouts(scale: Scale) -> dict[int, _Layout]:
                 "optimum_deg": lambda c: of("optimum_deg", runs.group_phases, phase_bits, c),
             },
         ),
-        5: _Layout(
+        8: _Layout(
             {"group_size": scale.group_sizes, "step_deg": scale.steps_deg},
             {"bits": search_bits},
             {
@@ -180,7 +180,7 @@ def _layouts(scale: Scale) -> dict[int, _Layout]:
                 )
             },
         ),
-        6: _Layout(
+        9: _Layout(
             {"antennas": ANTENNAS, "trials": scale.dbf_trials},
             {"iterations": tens},
             {
@@ -188,7 +188,7 @@ def _layouts(scale: Scale) -> dict[int, _Layout]:
                 "random_w": lambda m, _n, c: of("random_w", runs.baselines, m, 8, c),
             },
         ),
-        7: _Layout(
+        10: _Layout(
             {"antennas": ANTENNAS, "group_size": scale.group_sizes},
             {},
             {

@@ -11,13 +11,13 @@ ANTENNAS, SIZES, CHANNELS = (4, 5, 6), (16, 8, 4), tuple(range(1, 11))
 BITS = tuple(range(100, 20_001, 100))
 CE = {"antennas": ANTENNAS, "group_size": SIZES, "iterations": (20, 60, 130)}
 AXES = {
-    1: {"antennas": ANTENNAS, "iterations": tuple(range(1, 201))},
-    2: CE,
-    3: CE,
-    4: {"group": (1, 2), "bits": (0, 2000)},
-    5: {"group_size": SIZES, "step_deg": (1, 2), "bits": BITS},
-    6: {"antennas": ANTENNAS, "trials": (200, 600, 700, 5000), "iterations": (10, 30, 60, 130)},
-    7: {"antennas": ANTENNAS, "group_size": SIZES},
+    4: {"antennas": ANTENNAS, "iterations": tuple(range(1, 201))},
+    5: CE,
+    6: CE,
+    7: {"group": (1, 2), "bits": (0, 2000)},
+    8: {"group_size": SIZES, "step_deg": (1, 2), "bits": BITS},
+    9: {"antennas": ANTENNAS, "trials": (200, 600, 700, 5000), "iterations": (10, 30, 60, 130)},
+    10: {"antennas": ANTENNAS, "group_size": SIZES},
 }
 
 
@@ -30,46 +30,46 @@ def dbf(m, trials, n):
 
 
 AS_CLAIMED = {
-    (1, "error"): lambda m, n: m * 0.98**n * (1 + 0.1 * (n % 2)),
-    (2, "error"): lambda m, k, n: m / n / k**0.2,
-    (3, "harvested_w"): lambda m, k, n: 0.99 / k,
-    (3, "ideal_w"): lambda m, k, n: 1 / k,
-    (3, "random_irs_w"): lambda m, k, n: 0.01,
-    (4, "phase_deg"): lambda group, bits: 179,
-    (4, "optimum_deg"): lambda group, bits: -179,
-    (5, "harvested_w"): climb,
-    (6, "harvested_w"): dbf,
-    (6, "random_w"): lambda m, trials, n: 0.1,
-    (7, "ce_w"): lambda m, k: 100 / k,
-    (7, "dbf_w"): lambda m, k: 99 / k,
-    (7, "beam_training_w"): lambda m, k: 2,
-    (7, "random_w"): lambda m, k: 1,
+    (4, "error"): lambda m, n: m * 0.98**n * (1 + 0.1 * (n % 2)),
+    (5, "error"): lambda m, k, n: m / n / k**0.2,
+    (6, "harvested_w"): lambda m, k, n: 0.99 / k,
+    (6, "ideal_w"): lambda m, k, n: 1 / k,
+    (6, "random_irs_w"): lambda m, k, n: 0.01,
+    (7, "phase_deg"): lambda group, bits: 179,
+    (7, "optimum_deg"): lambda group, bits: -179,
+    (8, "harvested_w"): climb,
+    (9, "harvested_w"): dbf,
+    (9, "random_w"): lambda m, trials, n: 0.1,
+    (10, "ce_w"): lambda m, k: 100 / k,
+    (10, "dbf_w"): lambda m, k: 99 / k,
+    (10, "beam_training_w"): lambda m, k: 2,
+    (10, "random_w"): lambda m, k: 1,
 }
 CONTRARY = {
-    "The ACCPM's error keeps": {(1, "error"): lambda m, n: m * abs(n - 120.5)},
-    "It does not fall": {(1, "error"): lambda m, n: m * 0.9**n},
-    "More antennas slow": {(1, "error"): lambda m, n: 0.98**n / m},
-    "More iterations": {(2, "error"): lambda m, k, n: n},
-    "More antennas give": {(2, "error"): lambda m, k, n: 1 / m},
-    "Smaller groups give a rougher": {(2, "error"): lambda m, k, n: k},
-    "An error under": {(3, "harvested_w"): lambda m, k, n: np.where(m == 5, 0.9, 1) / k},
-    "Smaller groups give more": {(3, "harvested_w"): lambda m, k, n: k},
-    "CE beats": {(3, "random_irs_w"): lambda m, k, n: 0.1},
-    "Each group's": {(4, "optimum_deg"): lambda group, bits: 179 + 10 * (group == 2)},
-    "Smaller groups need": {(5, "harvested_w"): lambda *at: climb(*at, exponent=-0.5)},
+    "The ACCPM's error keeps": {(4, "error"): lambda m, n: m * abs(n - 120.5)},
+    "It does not fall": {(4, "error"): lambda m, n: m * 0.9**n},
+    "More antennas slow": {(4, "error"): lambda m, n: 0.98**n / m},
+    "More iterations": {(5, "error"): lambda m, k, n: n},
+    "More antennas give": {(5, "error"): lambda m, k, n: 1 / m},
+    "Smaller groups give a rougher": {(5, "error"): lambda m, k, n: k},
+    "An error under": {(6, "harvested_w"): lambda m, k, n: np.where(m == 5, 0.9, 1) / k},
+    "Smaller groups give more": {(6, "harvested_w"): lambda m, k, n: k},
+    "CE beats": {(6, "random_irs_w"): lambda m, k, n: 0.1},
+    "Each group's": {(7, "optimum_deg"): lambda group, bits: 179 + 10 * (group == 2)},
+    "Smaller groups need": {(8, "harvested_w"): lambda *at: climb(*at, exponent=-0.5)},
     "The bits grow": {
-        (5, "harvested_w"): lambda k, step, bits: np.minimum(1, bits / (500 * (16 / k) ** 1.3))
+        (8, "harvested_w"): lambda k, step, bits: np.minimum(1, bits / (500 * (16 / k) ** 1.3))
     },
-    "A larger step is faster": {(5, "harvested_w"): lambda *at: climb(*at, speed=-1.0)},
-    "A larger step ends": {(5, "harvested_w"): lambda *at: climb(*at, loss=-0.01)},
-    "DBF's power grows": {(6, "harvested_w"): lambda m, trials, n: trials / n},
-    "DBF saturates": {(6, "harvested_w"): lambda m, trials, n: trials**0.1},
-    "More antennas need": {(6, "harvested_w"): lambda m, trials, n: dbf(10 - m, trials, n)},
-    "DBF beats": {(6, "random_w"): lambda m, trials, n: 1},
-    "CE and DBF": {(7, "dbf_w"): lambda m, k: 110 / k},
-    "Both beat": {(7, "beam_training_w"): lambda m, k: 7},
-    "Beam training falls": {(7, "beam_training_w"): lambda m, k: 10 / k**2},
-    "Random beamforming": {(7, "random_w"): lambda m, k: k},
+    "A larger step is faster": {(8, "harvested_w"): lambda *at: climb(*at, speed=-1.0)},
+    "A larger step ends": {(8, "harvested_w"): lambda *at: climb(*at, loss=-0.01)},
+    "DBF's power grows": {(9, "harvested_w"): lambda m, trials, n: trials / n},
+    "DBF saturates": {(9, "harvested_w"): lambda m, trials, n: trials**0.1},
+    "More antennas need": {(9, "harvested_w"): lambda m, trials, n: dbf(10 - m, trials, n)},
+    "DBF beats": {(9, "random_w"): lambda m, trials, n: 1},
+    "CE and DBF": {(10, "dbf_w"): lambda m, k: 110 / k},
+    "Both beat": {(10, "beam_training_w"): lambda m, k: 7},
+    "Beam training falls": {(10, "beam_training_w"): lambda m, k: 10 / k**2},
+    "Random beamforming": {(10, "random_w"): lambda m, k: k},
 }
 
 
@@ -100,7 +100,7 @@ def test_each_rule_can_give_each_verdict(claim):
 
 def test_a_claim_about_accurate_estimates_needs_some():
     (claim,) = (claim for claim in CLAIMS if claim.statement.startswith("An error under"))
-    tables = made_up(AS_CLAIMED | {(2, "error"): lambda m, k, n: 0.5})
+    tables = made_up(AS_CLAIMED | {(5, "error"): lambda m, k, n: 0.5})
     assert verdict(claim, tables) == INCONCLUSIVE
 
 

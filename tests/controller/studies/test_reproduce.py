@@ -1,5 +1,6 @@
 import csv
 import html
+import re
 
 import numpy as np
 import pytest
@@ -47,6 +48,14 @@ def test_every_figure_comes_with_its_data_on_one_page(folder):
         values = [[*map(float, row.values())] for row in rows_of(folder / f"figure-{number}.csv")]
         assert np.isfinite(values).all()
     assert {row["claim"] for row in rows_of(folder / "claims.csv")} == {c.statement for c in CLAIMS}
+
+
+def test_the_papers_numbers_are_shown_and_the_files_keep_theirs(folder):
+    page = html.unescape((folder / "index.html").read_text(encoding="utf-8"))
+    shown = re.findall(r'>Figure (\d+)\. .*?href="figure-(\d)\.png"', page, re.DOTALL)
+    assert shown == [(str(n), str(n - 3)) for n in range(4, 11)]
+    columns = {(row["paper_figure"], row["figure"]) for row in rows_of(folder / "claims.csv")}
+    assert columns == set(shown)
 
 
 def test_no_claim_fails_on_real_runs(folder):
