@@ -66,6 +66,9 @@ class MethodElsewhere:
             stdout=subprocess.PIPE,
         )
 
+    def tell(self, *feedback: Any) -> None:
+        self.__getattr__("tell")(*feedback)
+
     def __getattr__(self, name: str) -> Any:
         def call(*arguments: Any, **options: Any) -> Any:
             pickle.dump((name, arguments, options), self._child.stdin)

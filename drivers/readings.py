@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import inspect
 import logging
+from functools import cache
+from typing import Any
 
 from drivers.errors import InputError
 from drivers.interfaces import Feedback, Receiver
@@ -66,3 +69,20 @@ class SenseCheck:
                 f"If they fall with the power, give {type(self._receiver).__name__} "
                 "`reading_falls = True`; if not, its bit is inverted"
             )
+
+
+def pass_on(method: Any, rose: bool, reading: float | None) -> None:
+    """Tell a method of an interval. One that was written for bits may have its own `tell(rose)`."""
+    if reading is None or not _takes_reading(method.__class__):
+        method.tell(rose)
+    else:
+        method.tell(rose, reading)
+
+
+@cache
+def _takes_reading(method_class: Any) -> bool:
+    try:
+        inspect.signature(method_class.tell).bind("self", "rose", "reading")
+    except TypeError:
+        return False
+    return True

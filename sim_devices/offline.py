@@ -10,9 +10,10 @@ from typing import Any, Self
 import numpy as np
 
 from drivers.bench.bench import Bench
-from drivers.bench.config import BenchConfig, with_changes
+from drivers.bench.config import BenchConfig, Tables, with_changes
 from drivers.errors import InputError
 from drivers.interfaces import Capabilities, ComplexArray, Device, Receiver, Surface, Transmitter
+from drivers.readings import as_feedback, is_power, pass_on
 from sim_devices.world import World
 
 # `controller` lies above this package, so its Method, Probe and Setting cannot be named here.
@@ -46,7 +47,8 @@ class OfflineSurface(Surface):
 class OfflineReceiver(Receiver):
     def __init__(self, world: World, peak_hold: bool, unit: str | None) -> None:
         self._world, self.peak_hold = world, peak_hold
-        self.has_readings, self.reading_unit = unit is not None, unit or "W"
+        self.reading_unit = unit or "W"
+        self.feedback = "bits" if unit is None else "power" if is_power(unit) else "level"
 
     def law(self, power_w: float) -> float:
         """What the detector makes of a power. Replace it to simulate another kind."""
@@ -54,7 +56,7 @@ class OfflineReceiver(Receiver):
 
     def compare(self, hold_peak: bool = False) -> bool:
         value = self.law(self._world.measure())
-        self.reading = value if self.has_readings else None
+        self.reading = None if self.feedback == "bits" else value
         return bool(self._world.harvester.compare(value, hold_peak))
 
     def reset(self) -> None:
@@ -87,9 +89,10 @@ class OfflineBench(Bench):
     @classmethod
     def on_channel(cls, channel: ComplexArray, direct: ComplexArray, fits: Capabilities) -> Self:
         """A clean receiver behind a grouped channel, shape (groups, antennas), that stays still."""
-        tables = {role: {"driver": "sim"} for role in ("transmitter", "surface", "receiver")}
+        tables: Tables = {role: {"driver": "sim"} for role in ("transmitter", "receiver")}
         sizes = {"transmitter.antennas": fits.antennas, "transmitter.power": f"{fits.power_w} W"}
-        sizes |= {"surface.rows": 1, "surface.columns": max(fits.groups, 1)}
+        if fits.groups:
+            tables["surface"] = {"driver": "sim", "rows": 1, "columns": fits.groups}
         bench = cls(BenchConfig(with_changes(tables, sizes), "channel", Path()), **vars(fits))
         bench.world.channel.cascaded, bench.world.channel.direct = channel, direct
         return bench
@@ -117,17 +120,15 @@ class OfflineBench(Bench):
         self.transmitter.transmit(probe.beams)
         self.surface.write(probe.reflection)
         rose = self.receiver.compare(bool(probe.hold_peak))
-        return rose, None if fits.feedback == "bits" else self.receiver.reading
+        if fits.feedback == "bits" or (reading := self.receiver.reading) is None:
+            return rose, None
+        return rose, as_feedback(reading, self.receiver.reading_unit)
 
     def steps(self, method: AnyMethod) -> Iterator[str]:
         """Run a method, and yield each interval's stage once the method has been told of it."""
         while (probe := method.ask()) is not None:
             stage = method.stage
-            rose, reading = self.interval(probe)
-            if reading is None:  # a lab's method may define `tell` with the bit alone
-                method.tell(rose)
-            else:
-                method.tell(rose, reading)
+            pass_on(method, *self.interval(probe))
             yield stage
 
     def check_angles(self, angles_deg: Iterable[float]) -> None:

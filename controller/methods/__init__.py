@@ -19,6 +19,8 @@ METHODS = {
     "greedy": "controller.methods.baselines.greedy:Greedy",
     "focus-scan": "controller.methods.baselines.focus_scan:FocusScan",
     "vote": "controller.methods.baselines.vote:Vote",
+    "csm": "controller.methods.baselines.csm:ConditionalSampleMean",
+    "sound": "controller.methods.sound:Sound",
 }
 DEFAULT_METHOD = "adaptive"
 

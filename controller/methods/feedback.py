@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import inspect
-from functools import cache
-
 from controller.methods.base import Method
-from drivers.readings import as_feedback
+from drivers.readings import as_feedback, pass_on
 
 
 def told_reading(method: Method, reading: float | None, unit: str, falls: bool) -> float | None:
@@ -18,18 +15,4 @@ def told_reading(method: Method, reading: float | None, unit: str, falls: bool) 
 
 def tell(method: Method, rose: bool, reading: float | None, unit: str, falls: bool) -> None:
     """`reading` is as the receiver gave it, in `unit`. It `falls` if more power lowers it."""
-    told = told_reading(method, reading, unit, falls)
-    if told is None or not _takes_reading(type(method)):
-        method.tell(rose)
-    else:
-        method.tell(rose, told)
-
-
-@cache
-def _takes_reading(method_class: type[Method]) -> bool:
-    """A method that was written for bits may have its own `tell(rose)`."""
-    try:
-        inspect.signature(method_class.tell).bind("self", "rose", "reading")
-    except TypeError:
-        return False
-    return True
+    pass_on(method, rose, told_reading(method, reading, unit, falls))

@@ -16,7 +16,7 @@ _REFUSALS_BEFORE_MEASURING_AGAIN = 20
 
 
 def spread_beams(capabilities: Capabilities) -> ComplexArray:
-    """The whole budget, shared evenly by the antennas: isotropic if there are beams enough."""
+    """The full power, shared evenly by the antennas: isotropic if there are beams enough."""
     antennas = np.arange(capabilities.antennas)
     beams = np.zeros((capabilities.antennas, capabilities.beam_limit), dtype=np.complex128)
     amplitude = math.sqrt(capabilities.power_w / capabilities.antennas)
@@ -37,8 +37,8 @@ def uniform_reflection(capabilities: Capabilities) -> ComplexArray:
 
 
 def surface_matters(capabilities: Capabilities) -> bool:
-    """False for a lone group with nothing to interfere with, whose phase changes no energy."""
-    return capabilities.groups > 1 or capabilities.static_path
+    """False with no surface, or a lone group with nothing to interfere with."""
+    return capabilities.groups + capabilities.static_path > 1
 
 
 def at_most(intervals: float, search: Generator[Probe, bool, object]) -> Search:

@@ -1,4 +1,4 @@
-"""Checks of a method's options."""
+"""Checks of a method's options, and of what it needs from the bench."""
 
 from __future__ import annotations
 
@@ -8,6 +8,17 @@ from numbers import Integral, Real
 import numpy as np
 
 from drivers.errors import InputError, suggest
+from drivers.interfaces import Capabilities
+
+
+def require_readings(method: str, capabilities: Capabilities) -> None:
+    """Refuse a bench whose feedback is the bit alone."""
+    if capabilities.feedback == "bits":
+        raise InputError(
+            f"method '{method}' learns from readings, but the feedback is one bit; add "
+            '--feedback readings (or feedback = "readings" at the top of the bench file), '
+            "or use 'adaptive'"
+        )
 
 
 def whole_number(name: str, value: object, least: int) -> int:

@@ -42,6 +42,7 @@ def play(method, channel, direct, noise=0.0, flips=0.0, seed=0, reference=0.0):
         rose = energy >= reference
         if rose or not probe.hold_peak:
             reference = energy
-        method.tell(rose != (rng.random() < flips))
+        told = () if method.capabilities.feedback == "bits" else (energy,)
+        method.tell(rose != (rng.random() < flips), *told)
         probes.append(probe)
     return probes

@@ -19,7 +19,7 @@ _TIE_BREAK_RAD = 1e-3
 
 
 class BeamTraining(Method):
-    """A tournament in which each pair of codewords challenges the winner so far."""
+    """An exhaustive search: each pair of codewords is compared with the best so far."""
 
     stage = "codebook"
 
@@ -30,7 +30,8 @@ class BeamTraining(Method):
         self._states = useful_states(capabilities)
         # A pattern's common phase matters only against a static path.
         turns = _MOST_TURNS if self._states is None else min(_MOST_TURNS, len(self._states))
-        self._turns = turns if capabilities.static_path else 1
+        self._turns = turns if capabilities.static_path and capabilities.groups else 1
+        self._codewords = capabilities.groups or 1  # with no surface, the empty pattern
         self._incumbent = Incumbent(capabilities, next(self._patterns()))
         self._incumbent.beams = self._beams(0)
 
@@ -47,7 +48,7 @@ class BeamTraining(Method):
         return self._incumbent.setting()
 
     def expected_intervals(self) -> int:
-        pairs = self.capabilities.antennas * self.capabilities.groups * self._turns
+        pairs = self.capabilities.antennas * self._codewords * self._turns
         return math.ceil((pairs - 1) * (1.05 if self.capabilities.peak_hold else 1.9))
 
     def _beams(self, index: int) -> ComplexArray:
@@ -59,7 +60,7 @@ class BeamTraining(Method):
         plus, minus = farthest_pair(self._states)
         axis = np.angle(plus - minus) + (0 if self._states is None else _TIE_BREAK_RAD)
         seen: set[bytes] = set()
-        for index in range(self.capabilities.groups):
+        for index in range(self._codewords):
             for turn in range(self._turns):
                 phase = axis + math.tau * turn / self._turns
                 wanted = _codeword(index, self.capabilities.groups) * np.exp(1j * phase)

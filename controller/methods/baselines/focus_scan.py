@@ -17,6 +17,7 @@ from controller.methods.incumbent import Incumbent, surface_matters, useful_stat
 from controller.methods.options import number_within, whole_number
 from controller.methods.steering import steer, steering_intervals
 from controller.numerics.ideal import aligned
+from drivers.errors import InputError
 from drivers.interfaces import Capabilities, ComplexArray, FloatArray
 
 _FINEST_STEP_RAD = 0.25  # at the surface's edge; a smaller error costs under 1%
@@ -51,6 +52,11 @@ class FocusScan(Method):
         passes: int = 2,
     ) -> None:
         super().__init__(capabilities, seed, budget)
+        if not capabilities.groups:
+            raise InputError(
+                "method 'focus-scan' scans a surface, and this bench has none; "
+                "use 'beam-training' to scan beams, or 'adaptive'"
+            )
         layout = np.array(capabilities.layout or [range(capabilities.groups)])
         self._groups = layout.ravel()
         self._curvature = number_within("curvature", curvature, -math.pi, math.pi)

@@ -14,7 +14,7 @@ from drivers.interfaces import Capabilities, ComplexArray
 
 _MOST_ANTENNAS = 32  # a step solves for antennas ** 2 unknowns
 _CANDIDATES = 24
-_LEAST_POWER = 0.2  # of the budget; a weaker probe would drown in a real detector's noise
+_LEAST_POWER = 0.2  # of the power limit; a weaker probe would be lost in a real detector's noise
 
 
 def check_antennas(method: str, capabilities: Capabilities) -> None:
@@ -65,7 +65,7 @@ class Accpm:
                 return
 
     def _next_beams(self, covariance: ComplexArray) -> tuple[ComplexArray, bool]:
-        """Random beams for a budget of 1, and whether they tie with the last on the centre.
+        """Random beams for a power limit of 1, and whether they tie with the last on the centre.
 
         A tie puts the cut through the centre, so no bit, however wrong, can empty the working set.
         """

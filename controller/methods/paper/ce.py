@@ -159,7 +159,7 @@ class ChannelEstimation(Method):
         return turned((yield from cosine_peak(probe, self._bits)))
 
     def _check(self) -> Search:
-        """Where the phases are in doubt, make the design win against what was measured."""
+        """Where the phases are uncertain, compare the design on air with the strongest pattern."""
         spread = np.linalg.svd(np.array(self._effective), compute_uv=False)
         parallel = spread[1] < _PARALLEL * spread[0]
         if self._midway is not None and not parallel:

@@ -2,14 +2,15 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from controller.methods import create_method
+from controller.methods import METHODS, create_method
 from drivers.errors import InputError
 from drivers.interfaces import Capabilities
-from tests.support.offline import play, rayleigh_channel
+from tests.support.offline import play, rayleigh_channel, share
 
 QUICK_OPTIONS = {
     "ce": {"iterations": 6},
@@ -87,6 +88,32 @@ def test_any_bits_give_valid_repeatable_probes_and_an_end(name, chance):
         undisturbed = drive(first, bits)
         bits[0] = not bits[0]
         assert drive(second, bits, meddle=True) == undisturbed
+
+
+@pytest.mark.parametrize("name", [*QUICK_OPTIONS, "focus-scan"])
+@pytest.mark.parametrize("feedback", ["power", "level"])
+def test_a_method_for_bits_runs_unchanged_on_readings(name, feedback):
+    bits = Capabilities(antennas=3, groups=6, states=(1, -1), static_path=True)
+    runs = [
+        play(create_method(name, fits, **QUICK_OPTIONS.get(name, {})), *rayleigh_channel(2, 6, 3))
+        for fits in (bits, replace(bits, feedback=feedback))
+    ]
+    assert [*map(frozen, runs[0])] == [*map(frozen, runs[1])]
+
+
+@pytest.mark.parametrize("name", sorted(METHODS.keys() - {"adaptive", "focus-scan"}))
+@pytest.mark.parametrize("bench", [{}, {"max_beams": 1, "peak_hold": True}, {"states": (1, -1)}])
+def test_with_no_surface_the_beam_is_learned(name, bench):
+    method = create_method(name, Capabilities(antennas=4, groups=0, feedback="power", **bench))
+    channel, direct = np.zeros((0, 4)), np.array([1, 1j, -1, -1j]) * np.exp(0.3j)
+    play(method, channel, direct)
+    assert share(method, channel, direct) > 0.98 or name == "random"
+    assert method.intervals <= 1.6 * method.expected_intervals()
+
+
+def test_with_no_surface_focus_scan_says_what_to_use():
+    with pytest.raises(InputError, match=r"has none.*'beam-training'"):
+        create_method("focus-scan", Capabilities(antennas=4, groups=0))
 
 
 @every_method

@@ -116,3 +116,31 @@ def test_reading_noise_can_be_correlated_at_the_same_size():
 def test_late_readings_end_when_settle_covers_them(settle, shares):
     world = lit({"settle": settle}, late_readings="9 ms")
     assert [world.measure() / world.harvested_w() for _ in shares] == pytest.approx(shares)
+
+
+def _plane_wave_share(channel):
+    """Of the power, in the strongest direction. A line of sight from afar has most of it."""
+    spectrum = np.abs(np.fft.fft2(channel.cascaded.reshape(8, 8), (64, 64))) ** 2
+    return spectrum.max() / 64 / np.linalg.norm(channel.cascaded) ** 2
+
+
+def test_furniture_adds_paths_and_a_blockage_removes_the_strongest():
+    def rooms(**keys):
+        keys = {f"simulation.{key}": value for key, value in keys.items()}
+        small = {"surface.rows": 8, "surface.columns": 8}
+        return [
+            Channel(load_bench("room", small | keys | {"simulation.seed": n})) for n in range(15)
+        ]
+
+    bare, furnished, hidden = rooms(), rooms(furniture=6), rooms(furniture=6, blockage="20 dB")
+    shares = [np.median([*map(_plane_wave_share, kind)]) for kind in (bare, furnished, hidden)]
+    assert shares[0] > shares[1] + 0.1 > shares[2] + 0.15
+    for one, other in zip(bare, hidden, strict=True):
+        assert np.array_equal(one.propagation.receiver_m, other.propagation.receiver_m)
+
+
+def test_a_blockage_is_a_loss_on_the_receivers_line_of_sight():
+    open_air = {"simulation.wall_reflection": 0}
+    clear = Channel(load_bench("room", open_air))
+    blocked = Channel(load_bench("room", open_air | {"simulation.blockage": "20 dB"}))
+    assert np.allclose(10 * blocked.cascaded, clear.cascaded, rtol=1e-9, atol=0)

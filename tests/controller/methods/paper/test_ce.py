@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 
@@ -5,6 +7,7 @@ from controller.methods import create_method
 from controller.numerics.error import normalised_error
 from drivers.errors import InputError
 from drivers.interfaces import Capabilities
+from sim_devices.offline import OfflineBench
 from tests.support.offline import play, rayleigh_channel, share
 
 UNEVEN = [0.9, 0.6 * np.exp(2.4j)]
@@ -113,3 +116,18 @@ def test_a_long_run_of_ever_stronger_patterns_stays_finite():
         method.tell(np.array_equal(probe.reflection, newest))
     assert np.isfinite(method.channel_estimate).all()
     capabilities.check(method.best().beams, method.best().reflection)
+
+
+@pytest.mark.parametrize(("antennas", "groups"), [(2, 4), (2, 16), (3, 8), (5, 4)])
+def test_the_feedback_count_is_of_order_j_m_cubed(antennas, groups):
+    """Section III-F: J runs of the ACCPM, each of O(M³) bits, and O(J) bits for scale factors."""
+    iterations = 4 * antennas**3
+    fits = Capabilities(antennas=antennas, groups=groups, off_state=True)
+    channel, direct = rayleigh_channel(3, groups, antennas)
+    method = create_method("ce", fits, iterations=iterations)
+    stages = list(OfflineBench.on_channel(channel, direct, fits).steps(method))
+    runs = [len(list(bits)) for stage, bits in itertools.groupby(stages) if stage == "direction"]
+    assert len(runs) == groups - 1  # no other stage lies between the first two patterns' runs
+    assert sum(runs) <= groups * iterations
+    assert 20 * (groups - 1) <= len(stages) - sum(runs) <= 26 * (groups - 1)
+    assert normalised_error(method.channel_estimate, channel) < 0.05
