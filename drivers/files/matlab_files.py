@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import io
 import math
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,6 +18,8 @@ Named = Iterator[tuple[str, Any]]
 """Each variable as MATLAB would name it, such as `data.H`, with its array or an `Unread`."""
 
 DEEPEST = 8
+_OBJECT = "None"  # what scipy calls a table or a string, whose own name is its first field
+_WITH_TEXT = "a struct or a cell that is damaged, or has an emoji in a text"
 _HDF5_OFFSET = 512  # where v7.3 puts the HDF5 signature, behind MATLAB's own header
 
 
@@ -41,32 +43,31 @@ def read_matlab(path: Path, only: Sequence[str] = ()) -> dict[str, Any]:
         start = file.read(8)
     if start in (b"Octave-1", b"\x89HDF\r\n\x1a\n") or start.startswith(b"\x1f\x8b"):
         raise InputError(f"{path}: is in a binary format of Octave's own; use save -v7")
-    if matlab.matfile_version(str(path))[0] >= 2:
+    if (version := matlab.matfile_version(str(path))[0]) >= 2:
         import h5py
 
         with h5py.File(path, "r") as file:
             return dict(_from_hdf5(path, "", file, file, 0, only))
+    with path.open("rb") as file:
+        # One at a time, so that a variable that scipy fails on does not hide the others.
+        pieces = matlab.varmats_from_mat(file) if version else [("", io.BytesIO(file.read()))]
     variables: dict[str, Any] = {}
-    for name, value in _version_5(path, only):
-        variables |= _flat(name, value, 0)
+    size = 0
+    for name, piece in pieces:
+        if name and only and name not in only:
+            continue
+        listed = [] if name == _OBJECT else matlab.whosmat(piece)
+        check_unpacked_size(path, size := size + sum(16 * math.prod(each[1]) for each in listed))
+        try:
+            loaded = matlab.loadmat(piece)
+        except TypeError:  # scipy miscounts letters that take two units of UTF-16
+            loaded = {name: np.array("") if listed[0][2] == "char" else Unread(_WITH_TEXT)}
+        for key, value in loaded.items():
+            if key == _OBJECT:
+                variables[value[0][0].decode()] = Unread()
+            elif not key.startswith("__"):
+                variables |= _flat(key, value, 0)
     return variables
-
-
-def _version_5(path: Path, only: Sequence[str]) -> Named:
-    """A variable at a time, so that one that scipy fails on does not hide the others."""
-    from scipy.io import matlab
-
-    listed = [each for each in matlab.whosmat(str(path)) if not only or each[0] in only]
-    check_unpacked_size(path, sum(16 * math.prod(shape) for _, shape, _ in listed))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # scipy calls each object None, and warns of the repeats
-        for name, _, kind in listed:
-            try:
-                if not name.startswith("__"):
-                    yield name, matlab.loadmat(str(path), variable_names=[name])[name]
-            except (TypeError, ValueError):
-                # Octave counts text that is not ASCII in bytes, and scipy in letters.
-                yield name, np.array("") if kind == "char" else Unread(f"a damaged {kind} array")
 
 
 def _flat(name: str, value: Any, depth: int) -> Named:

@@ -54,7 +54,7 @@ def _steer(bench: Bench, azimuth: str, elevation: str = "0") -> Setting:
 
 def _focus(bench: Bench, *point: str) -> Setting:
     point_m = np.array([parse_quantity(length, "m") for length in point])
-    if not point_m[1] > 0 or np.abs(point_m).max() > 1e6:
+    if point_m[1] < 1e-6 or np.abs(point_m).max() > 1e6:
         raise InputError("the point must lie in front, so Y is above 0; lengths are in metres")
     return focused(bench, point_m)
 

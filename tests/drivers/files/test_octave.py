@@ -1,5 +1,7 @@
 """What the real Octave saves: each variable is read as it was, or named as one that is not read."""
 
+import struct
+
 import numpy as np
 import pytest
 from scipy.io import savemat
@@ -49,6 +51,7 @@ NOT_MAPS = [
 def saved(tmp_path_factory):
     folder = tmp_path_factory.mktemp("octave")
     lines = ['a_label = "Büro 測\\n# name: matrix\\n# type: scalar\\n1";', "global matrix;"]
+    lines.append("nested.label = 'Büro 測'; b_label = '😀';")
     lines += [f"{name} = {expression};" for name, (expression, _) in VARIABLES.items()]
     lines += [f"save -{kind} all-{kind}.mat" for kind in FORMATS]
     lines.append("clear all; mask = [1 0 0 1; 0 1 1 1; 0 0 0 1]; note = 'Büro 測';")
@@ -63,7 +66,7 @@ def saved(tmp_path_factory):
 @pytest.mark.parametrize("kind", FORMATS)
 def test_every_variable_has_the_value_that_octave_gave_it(saved, kind):
     contents = ArrayFile(saved / f"all-{kind}.mat").contents
-    assert set(contents) == {"a_label", "cells{1}", *VARIABLES}
+    assert set(contents) == {"a_label", "b_label", "nested.label", "cells{1}", *VARIABLES}
     for name, (_, value) in VARIABLES.items():
         assert contents[name].shape == np.shape(value), name
         assert np.allclose(contents[name], value), name
@@ -106,3 +109,22 @@ def test_half_of_a_complex_number_is_not_taken_for_the_whole(tmp_path):
     savemat(tmp_path / "s.mat", {"phase_rad": [0, 1], "fc": 5e9})
     with pytest.raises(InputError, match="phase_rad is only a magnitude, a phase"):
         read_states(tmp_path / "s.mat", 5e9)
+
+
+def test_a_matlab_table_keeps_its_name_and_hides_no_other_variable(tmp_path):
+    """An object is an array of class 17, with no dimensions and three names."""
+
+    def element(kind, data):
+        return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    def array(matlab_class, *parts):
+        return element(14, element(6, struct.pack("<II", matlab_class, 0)) + b"".join(parts))
+
+    handle = array(13, element(5, struct.pack("<ii", 6, 1)), element(1, b""), element(6, bytes(24)))
+    savemat(path := tmp_path / "a.mat", {"mask": np.ones((3, 4)), "wiring": np.eye(3, 4)})
+    with path.open("ab") as file:
+        for name in (b"groups", b"label"):
+            file.write(array(17, *(element(1, each) for each in (name, b"MCOS", b"table")), handle))
+    assert read_element_map(path, 3, 4, "wiring").sum() == 3
+    with pytest.raises(InputError, match=r"\(groups\): is a table"):
+        read_element_map(path, 3, 4, "groups")

@@ -6,6 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bitbeam import InputError
+from drivers.bench.config import load_bench
+from drivers.bench.saving import save_bench
 from drivers.files.arrays import read_sheet
 from drivers.files.state_files import read_state, read_states
 
@@ -143,6 +145,15 @@ def test_a_swept_angle_is_refused_until_it_is_held(tmp_path, export, key):
         states(tmp_path, text, **{key: 45})
     with pytest.raises(InputError, match=f"did you mean '{key}'"):
         states(tmp_path, text, **{key + "s": 30})
+
+
+def test_a_bench_file_holds_the_angle_and_is_saved_with_it(tmp_path):
+    (tmp_path / "cell.csv").write_text(hfss_long(thetas=(0, 30)))
+    keys = {"states": tmp_path / "cell.csv", "states_parameter": FLOQUET}
+    keys["states_where"] = {"theta_scan": 30}
+    changes = {"frequency": "5.5 GHz"} | {f"surface.{key}": value for key, value in keys.items()}
+    save_bench(load_bench("paper", changes), tmp_path / "b.toml", {})
+    assert np.allclose(load_bench(tmp_path / "b.toml").states, [gamma(b, theta=30) for b in BIASES])
 
 
 def test_two_s_parameters_are_not_two_states(tmp_path):
