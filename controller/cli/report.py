@@ -13,10 +13,13 @@ from controller.report.writing import report_path, write_report
 
 
 def report(
-    runs: Annotated[list[Path], Argument(metavar="RUN...", help="One run's folder, or several.")],
+    runs: Annotated[
+        list[Path],
+        Argument(metavar="RUN...", help="One record's folder, or several; or a sweep's."),
+    ],
     out: Annotated[
         Path | None,
-        Option(metavar="FILE", help="Else report.html: in the run's folder, or here for several."),
+        Option(metavar="FILE", help="An .html file; else report.html, in that folder or here."),
     ] = None,
     figures: Annotated[
         Path | None,

@@ -33,8 +33,7 @@ def plain_figure(found: Measurement) -> Figure:
 
 def polar_figure(found: Measurement) -> Figure:
     """Broadside is up, and positive angles are to the right. With no powers, it shows the gains."""
-    powers = bool(found.beam_patterns)
-    curves = gain_figures.readings(found) if powers else gain_figures.gains(found)
+    curves, quantity = gain_figures.readings_or_gains(found)
     angles = np.array([point.value for point in found.points], float)
     order, half = np.argsort(angles), bool(np.abs(angles).max() <= 90)
     figure = Figure((COLUMN_IN, 2.25 if half else 3.6), layout="none")
@@ -59,7 +58,6 @@ def polar_figure(found: Measurement) -> Figure:
     middle, side = centre + half * _RADIUS_IN / 2, 2 * _RADIUS_IN
     left, lowest = (COLUMN_IN - side) / 2, middle - _RADIUS_IN
     axes.set_position((left / COLUMN_IN, lowest / height, side / COLUMN_IN, side / height))
-    quantity = gain_figures.reading_label(found) if powers else "Gain (dB)"
     figure.text(
         0.5, (centre - (0.4 if half else _RADIUS_IN + 0.45)) / height, quantity, ha="center"
     )

@@ -14,7 +14,7 @@ from controller.description import describe, runs, words
 from controller.description.parts import Row, Table
 from controller.record.bench_keys import bench_keys
 from controller.record.reader import Record
-from controller.report import plotting, run_facts
+from controller.report import plotting, provenance, run_facts
 from controller.report.best_so_far import BestSoFar, best_so_far
 from controller.report.parts import Folded, Part, Plot, Words
 
@@ -153,7 +153,7 @@ def _overview(records: Sequence[Record], names: Sequence[str]) -> Table:
     blank = {h: words.UNKNOWN for h in headings if any(h in answer for answer in answers)}
     rows, data = [], []
     for number, (record, name, answer) in enumerate(zip(records, names, answers, strict=True), 1):
-        summary = run_facts.summary(record)
+        summary = provenance.summary(record)
         rows.append({"Run": f"{number}. {name}"} | blank | answer | summary)
         facts = {heading.lower(): value for heading, value in summary.items() if heading != "Time"}
         data.append({"run": number, "name": name} | facts | _numbers(record))

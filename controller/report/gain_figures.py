@@ -64,6 +64,14 @@ def readings(found: Measurement) -> list[Curve]:
     return _curves(found, values)
 
 
+def readings_or_gains(found: Measurement) -> tuple[list[Curve], str]:
+    """Powers if there are any, then gains, then other readings; and the axis's label."""
+    read, gained = readings(found), gains(found)
+    if is_drawable(read) and (is_power(found.reading_unit or "") or not is_drawable(gained)):
+        return read, reading_label(found)
+    return gained, "Gain (dB)"
+
+
 def offset_db(found: Measurement) -> float:
     """From dBW to dBm."""
     return 30.0 if linear_unit(found.reading_unit or "") == "W" else 0.0
@@ -100,10 +108,11 @@ def gains_figure(found: Measurement) -> Figure:
     return figure
 
 
-def codebook_figure(found: Measurement, curves: Sequence[Curve], quantity: str) -> Figure:
+def codebook_figure(found: Measurement) -> Figure:
     """Every entry in the order given, which for steering angles shows where the receiver is."""
     figure = Figure((COLUMN_IN, 2.3))
     axes = figure.subplots()
+    curves, quantity = readings_or_gains(found)
     values = np.hstack([curve.values for curve in curves])
     x = np.arange(-len(curves), 0.0) + len(found.settings) + 1
     axes.plot(x, values[0], "o", color=COLOURS[0], ms=4 if len(x) < 50 else 2)
@@ -130,9 +139,10 @@ def reading_curves(found: Measurement, legend: bool = True) -> Figure:
     return figure
 
 
-def map_figure(found: Measurement, curves: Sequence[Curve], quantity: str) -> Figure:
+def map_figure(found: Measurement) -> Figure:
     """Too many settings for curves: a row of colours for each, grey where there is no figure."""
     figure, axes, x = _stepped_axes(found)
+    curves, quantity = readings_or_gains(found)
     places, columns = np.unique(x, return_index=True)
     numbers = np.arange(-len(curves), 0) + len(found.settings) + 1
     values = np.array([curve.values[0, columns] for curve in curves])

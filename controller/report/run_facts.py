@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-import json
 from collections import Counter
-from collections.abc import Sequence
-from datetime import datetime
-from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -14,7 +10,6 @@ import numpy as np
 from controller.description.parts import Row, Table
 from controller.description.words import UNKNOWN, duration, percent, some
 from controller.methods.base import Setting
-from controller.record.layout import is_simulated
 from controller.record.reader import Record
 from drivers.files.units import dbm
 from drivers.json_arrays import from_pairs
@@ -34,73 +29,8 @@ def events(record: Record, kind: str) -> list[Row]:
     return [event for event in record.events if event["event"] == kind]
 
 
-def short_names(paths: Sequence[str]) -> list[str]:
-    """Each one's last part, with as many of its folders as it takes to tell it from the others."""
-    parts = [PurePath(path).parts or (path,) for path in paths]
-    tails = Counter(own[-length:] for own in set(parts) for length in range(1, len(own) + 1))
-    return [
-        str(PurePath(*next((own[-n:] for n in range(1, len(own)) if tails[own[-n:]] == 1), own)))
-        for own in parts
-    ]
-
-
-def summary(record: Record) -> Row:
-    return {
-        "Method": record.header["method"]["name"],
-        "Feedback": record.feedback if record.kind == "run" else UNKNOWN,
-        "Intervals": f"{len(record.rose):,}",
-        "Time": elapsed(record),
-        "Bench": _bench(record),
-        "Status": record.status,
-        "Faults": f"{len(events(record, 'fault')):,}",
-    }
-
-
-def origin(*records: Record) -> str:
-    """On which bench, at what frequency and power, when, and with which equipment."""
-    facts = zip(*map(_origin, records), strict=True)
-    benches, frequencies, powers, times, drivers = (sorted(set(filter(None, f))) for f in facts)
-    lists = (
-        "Bench: " + ", ".join(benches),
-        ", ".join(frequencies),
-        ", ".join(powers),
-        " to ".join(dict.fromkeys(times[:1] + times[-1:])),
-        drivers[0] if len(drivers) == 1 else "",
-    )
-    return " · ".join(filter(None, lists))
-
-
-def _origin(record: Record) -> tuple[str, ...]:
-    bench, stepped = record.header["bench"], stepped_unit(record)
-    return (
-        _bench(record),
-        "" if stepped == "Hz" else f"{bench['frequency_hz'] / 1e6:g} MHz",
-        "" if stepped == "W" else f"power limit {level(record, record.capabilities.power_w)}",
-        when(record.header.get("created")),
-        listed(bench["drivers"], "{}: {}"),
-    )
-
-
 def stepped_unit(record: Record) -> str | None:
     return record.measurement.over_unit if record.measurement else None
-
-
-def when(created: object) -> str:
-    """A record's time, to the minute."""
-    try:
-        return f"{datetime.fromisoformat(str(created)):%Y-%m-%d %H:%M %Z}".strip()
-    except ValueError:
-        return ""
-
-
-def _bench(record: Record) -> str:
-    return (
-        f"{record.header['bench']['source']}{' (simulated)' if is_simulated(record.header) else ''}"
-    )
-
-
-def elapsed(record: Record) -> str:
-    return duration(elapsed_s(record))
 
 
 def elapsed_s(record: Record) -> float:
@@ -114,20 +44,19 @@ def level(record: Record, power_w: float) -> str:
     return f"{dbm(power_w):z.1f} dBm" if power_w else "off"
 
 
-def weights(record: Record, setting: Setting) -> list[Row]:
+def weights(record: Record, setting: Setting) -> Table:
     powers_w = np.sum(np.abs(setting.beams) ** 2, axis=1)
-    rows = [
-        {
-            "Antenna": number,
-            "Power": level(record, power_w),
-            "Share": percent(power_w, powers_w.sum()),
-        }
-        for number, power_w in enumerate(powers_w, start=1)
-    ]
-    if setting.beams.shape[1] == 1:
-        for row, (weight,) in zip(rows, setting.beams, strict=True):
-            row["Phase"] = f"{np.angle(weight, deg=True):.1f}°" if weight else UNKNOWN
-    return rows
+    known = record.header["bench"].get("power_is_known", True)
+    rows, data = [], []
+    for number, (power_w, row) in enumerate(zip(powers_w, setting.beams, strict=True), start=1):
+        share = percent(power_w, powers_w.sum())
+        rows.append({"Antenna": number, "Power": level(record, power_w), "Share": share})
+        data.append({"antenna": number, "power_w": float(power_w) if known else None})
+        if len(row) == 1:
+            phase = float(np.angle(row[0], deg=True)) if power_w else None
+            rows[-1]["Phase"] = UNKNOWN if phase is None else f"{phase:z.1f}°"
+            data[-1]["phase_deg"] = phase
+    return Table(rows, "weights", data)
 
 
 def points(record: Record) -> Table | None:
@@ -163,44 +92,45 @@ def states_change(record: Record) -> bool:
     return len(alphabets) > 1 or (unsaid and stepped_unit(record) == "Hz")
 
 
-def stages(record: Record) -> list[Row]:
+def stages(record: Record) -> Table:
     # An interval's time runs from the one before; the first of all has only its own start.
     starts = [event.get("t", 0) for event in events(record, "start")]
     took_s = np.diff(record.time_s, prepend=starts[:1] or [0])
-    rows = []
+    rows, data = [], []
     for stage in dict.fromkeys(record.stage.tolist()):
         within = record.stage == stage
+        count, rose = int(within.sum()), int(record.rose[within].sum())
+        time_s = float(took_s[within].sum())
         rows.append(
             {
                 "Stage": stage,
-                "Bits": f"{within.sum():,}",
-                "Of all bits": percent(within.sum(), len(within)),
-                "Rose": percent(record.rose[within].sum(), within.sum()),
-                "Time": duration(took_s[within].sum()),
+                "Intervals": f"{count:,}",
+                "Of all": percent(count, len(within)),
+                "Rose": percent(rose, count),
+                "Time": duration(time_s),
             }
         )
-    return rows
+        data.append({"stage": stage, "intervals": count, "rose": rose, "time_s": time_s})
+    return Table(rows, "stages", data)
 
 
-def time_spent(record: Record) -> list[Row]:
+def time_spent(record: Record) -> Table:
     """Summed over a run's attempts. One that was killed has left no account."""
     spent: dict[str, float] = {}
     for event in events(record, "end"):
         for key, seconds in event.get("spent_s", {}).items():
             activity = _ACTIVITIES.get(key, key)
             spent[activity] = spent.get(activity, 0) + seconds
-    if not spent:
-        return []
     spent = dict(sorted(spent.items(), key=lambda item: -item[1]))
-    spent["all else"] = max(0, elapsed_s(record) - sum(spent.values()))
-    return [
-        {
-            "Spent on": activity,
-            "Time": duration(seconds),
-            "Share": percent(seconds, sum(spent.values())),
-        }
-        for activity, seconds in spent.items()
+    if spent:
+        spent["all else"] = max(0, elapsed_s(record) - sum(spent.values()))
+    rows = [
+        {"Spent on": activity, "Time": duration(s), "Share": percent(s, sum(spent.values()))}
+        for activity, s in spent.items()
     ]
+    return Table(
+        rows, "time", [{"activity": activity, "time_s": s} for activity, s in spent.items()]
+    )
 
 
 def faults(record: Record) -> list[Row]:
@@ -215,53 +145,3 @@ def faults(record: Record) -> list[Row]:
         {"Device": kind[0], "Fault": kind[1], "Times": f"{n:,}", "First at interval": first[kind]}
         for kind, n in counts.most_common()
     ]
-
-
-def attempts(record: Record) -> list[Row]:
-    rows: list[Row] = []
-    for event in record.events:
-        if event["event"] == "start":
-            rows.append(
-                {
-                    "Started": event.get("time", UNKNOWN),
-                    "At interval": event.get("n", UNKNOWN),
-                    "Ended": "unfinished",
-                    "Software": listed(event.get("versions", {}), "{} {}"),
-                    "Devices said": listed(event.get("devices", {}), "{}: {}"),
-                }
-            )
-        elif event["event"] == "end" and rows:
-            rows[-1]["Ended"] = ": ".join(filter(None, (event["status"], event.get("error"))))
-    return rows
-
-
-def provenance(record: Record) -> Row:
-    method, bench, fits = record.header["method"], record.header["bench"], record.capabilities
-    states = "any phase" if fits.states is None else f"{len(fits.states)} states"
-    start = {"from": method["start"].get("name")} if method.get("start") else {}
-    options = {key: json.dumps(v, ensure_ascii=False) for key, v in method["options"].items()}
-    settings = {"seed": method["seed"], "budget": method["budget"], **start, **options}
-    recipe = f"{method['name']}; {listed(settings, '{} = {}')}"
-    stand_ins = " (all played by stand-ins)" if bench["twin"] else ""
-    _, frequency, power, *_ = _origin(record)
-    surface = f"{bench['rows']} × {bench['columns']} elements; groups: {fits.groups}; {states}"
-    surface += " and off" * fits.off_state
-    on_air = {} if record.on_air_s is None else {"RF was on for": duration(record.on_air_s)}
-    return {
-        "Record": record.folder.absolute(),
-        "Created": record.header.get("created", UNKNOWN),
-        "Bench file": bench["source"],
-        "Drivers": listed(bench["drivers"], "{}: {}") + stand_ins,
-        **({"Method": recipe} if record.kind == "run" else {}),
-        "Transmitter": f"antennas: {fits.antennas}; beams at once: {fits.beam_limit}; "
-        f"{power or 'the power was stepped'} at {frequency or 'each frequency in turn'}",
-        "Surface": surface if fits.groups else "none",
-        "Receiver": f"intervals of {duration(bench['interval_s'])}, "
-        f"{'with' if fits.peak_hold else 'without'} peak hold",
-        "Static path": "yes" if fits.static_path else "no",
-        **on_air,
-    }
-
-
-def listed(pairs: dict[str, Any], form: str) -> str:
-    return "; ".join(form.format(k, v) for k, v in pairs.items() if v not in (None, ""))

@@ -13,28 +13,37 @@ from controller.report.comparison import comparison
 from controller.report.kinds import account_of
 from controller.report.pages import Page
 from controller.report.parts import Account, Facts, Folded, Part, Words
+from controller.report.provenance import attempts, origin, provenance, short_names
 
 _MOST_FAULT_KINDS = 50
 
 
 def records_page(records: Sequence[Record]) -> Page:
-    names = run_facts.short_names([str(record.folder.resolve()) for record in records])
+    names = short_names([str(record.folder.resolve()) for record in records])
     accounts = list(map(_whole_account, records, names))
     if len(records) == 1:
         return Page(accounts[0])
     noun = "runs" if all(record.kind == "run" for record in records) else "records"
-    told = [account.told for account in accounts]
-    simulated = [str(n) for n, one in enumerate(told, start=1) if "simulated" in one.conditions]
-    front = Description(
-        title="",
-        conditions=["simulated"] if len(simulated) == len(records) else [],
-        warnings=[f"{n}. {text}" for n, one in enumerate(told, start=1) for text in one.warnings],
-        notes=[f"Simulated, unlike the rest: number {', '.join(simulated)}."]
-        if 0 < len(simulated) < len(records)
-        else [],
-    )
+    front = _front([account.told for account in accounts])
     heading, lead = f"{len(records)} {noun} compared", comparison(records, names)
-    return Page(Account(heading, front, lead, origin=run_facts.origin(*records)), accounts)
+    return Page(Account(heading, front, lead, origin=origin(*records)), accounts)
+
+
+def _front(told: Sequence[Description]) -> Description:
+    """What a reader must know before comparing the records."""
+    numbered = list(enumerate(told, start=1))
+    simulated = [str(n) for n, one in numbered if "simulated" in one.conditions]
+    notes = []
+    if 0 < len(simulated) < len(told):
+        notes.append(f"simulated, unlike the rest: number {', '.join(simulated)}.")
+    if noted := [str(n) for n, one in numbered if one.notes]:
+        notes.append(f"there are notes below on number {', '.join(noted)}.")
+    return Description(
+        title="",
+        conditions=["simulated"] if len(simulated) == len(told) else [],
+        warnings=[f"{n}. {text}" for n, one in numbered for text in one.warnings],
+        notes=notes,
+    )
 
 
 def _whole_account(record: Record, name: str) -> Account:
@@ -47,14 +56,14 @@ def _whole_account(record: Record, name: str) -> Account:
     ]
     if (rarer := len(faults) - _MOST_FAULT_KINDS) > 0:
         retried.append(Words(f"The CSV file has {rarer} rarer kinds too.", "note"))
-    provenance: list[Part] = [Facts(run_facts.provenance(record), "provenance")]
-    provenance += [Facts(a, f"attempt-{n}") for n, a in enumerate(run_facts.attempts(record), 1)]
+    facts: list[Part] = [Facts(provenance(record), "provenance")]
+    facts += [Facts(a, f"attempt-{n}") for n, a in enumerate(attempts(record), 1)]
     if keys := bench_keys(record):
-        provenance.append(Folded("The bench file, with every override", [Facts(keys, "bench")]))
+        facts.append(Folded("The bench file, with every override", [Facts(keys, "bench")]))
     account = account_of(record)
     return replace(
         account,
         heading=f"{account.heading}: {name}",
-        origin=run_facts.origin(record),
-        sections={**account.sections, "Faults and retries": retried, "Provenance": provenance},
+        origin=origin(record),
+        sections={**account.sections, "Faults and retries": retried, "Provenance": facts},
     )

@@ -16,7 +16,7 @@ from controller.record.sweep import Sweep
 from controller.report import plotting
 from controller.report.pages import Page
 from controller.report.parts import Account, Facts, Folded, Part, Plot, Words
-from controller.report.run_facts import listed, when
+from controller.report.provenance import listed, when
 
 _MOST_PLOTS = 12
 _SIMULATED = "Each gain is the simulator's true one, for the setting that the method held best."

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from controller.description import describe
 from controller.description.measurements import MOST_UNRANKED, strongest_first
@@ -15,6 +16,7 @@ from controller.record.reader import Record
 from controller.report import beam_figures, gain_figures, run_facts
 from controller.report.kinds.shared import power_plots, setting_plots
 from controller.report.parts import Account, Facts, Folded, Part, Plot, Words
+from controller.report.provenance import short_names
 
 _MOST_DRAWN = 6
 _POLAR = "A triangle is a bound, and a point at the centre may lie below the scale."
@@ -42,39 +44,38 @@ def account(record: Record) -> Account:
 
 
 def gain_plots(found: Measurement) -> list[Plot]:
+    """Those that have something to draw, the most telling first."""
     if not found.settings:
         return []
     gains, readings = gain_figures.gains(found), gain_figures.readings(found)
     has_gains, has_readings = map(gain_figures.is_drawable, (gains, readings))
-    over, many = (
-        f"Gain over {found.settings[0].name}",
-        len(found.settings) > gain_figures.MOST_CURVES,
-    )
+    over = f"Gain over {found.settings[0].name}"
     plots = []
-    if not found.points and has_gains:
-        title = f"{over}, the strongest first" if len(found.settings) > MOST_UNRANKED else over
-        plots.append(Plot("gains", title, partial(gain_figures.gains_figure, found), _BARS))
-    if many and (has_gains or has_readings):
-        draw = gain_figures.map_figure if found.points else gain_figures.codebook_figure
-        shown = (
-            (readings, gain_figures.reading_label(found)) if has_readings else (gains, "Gain (dB)")
-        )
-        caption = "Grey is where there is no figure." if found.points else _BARS
-        plots.append(Plot("codebook", "Every setting", partial(draw, found, *shown), caption))
-    if many or not found.points:
-        return plots
-    polar = partial(beam_figures.polar_figure, found)
-    if found.beam_patterns and has_readings:
-        title, plain = "Received power against angle", partial(beam_figures.plain_figure, found)
-        plots.append(Plot("beam-pattern-polar", f"{title}, polar", polar, _POLAR))
-        plots.append(Plot("beam-pattern", title, plain, _BARS))
-    elif found.over == "angle" and has_gains:
-        plots.append(Plot("gains-polar", f"{over}, polar", polar, _POLAR))
-    if has_gains:
-        plots.append(Plot("gains", over, partial(gain_figures.gain_curves, found), _BARS))
-    if has_readings and not found.beam_patterns:
-        draw_readings = partial(gain_figures.reading_curves, found)
-        plots.append(Plot("mean-readings", "Mean readings", draw_readings, _BARS))
+
+    def add(
+        name: str, title: str, draw: Callable[[Measurement], Figure], caption: str = _BARS
+    ) -> None:
+        plots.append(Plot(name, title, partial(draw, found), caption))
+
+    if has_gains and not found.points:
+        ranked = ", the strongest first" * (len(found.settings) > MOST_UNRANKED)
+        add("gains", over + ranked, gain_figures.gains_figure)
+    if len(found.settings) > gain_figures.MOST_CURVES:
+        if found.points and (has_gains or has_readings):
+            add("codebook", "Every setting", gain_figures.map_figure, "Grey has no figure.")
+        elif has_gains or has_readings:
+            add("codebook", "Every setting", gain_figures.codebook_figure)
+    elif found.points:
+        is_pattern, title = has_readings and found.beam_patterns, "Received power against angle"
+        if is_pattern:
+            add("beam-pattern-polar", f"{title}, polar", beam_figures.polar_figure, _POLAR)
+            add("beam-pattern", title, beam_figures.plain_figure)
+        elif has_gains and found.over == "angle":
+            add("gains-polar", f"{over}, polar", beam_figures.polar_figure, _POLAR)
+        if has_gains:
+            add("gains", over, gain_figures.gain_curves)
+        if has_readings and not is_pattern:
+            add("mean-readings", "Mean readings", gain_figures.reading_curves)
     return plots
 
 
@@ -103,7 +104,7 @@ def _settings(record: Record) -> list[Part]:
 
 def _with_short_names(record: Record) -> Record:
     """Settings are named as they were typed, and a figure has no room for folders."""
-    short = dict(zip(record.settings, run_facts.short_names(list(record.settings)), strict=True))
+    short = dict(zip(record.settings, short_names(list(record.settings)), strict=True))
     if len(set(short.values())) < len(short) or (found := record.measurement) is None:
         return record
 

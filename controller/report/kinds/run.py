@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from controller.description import describe
-from controller.description.parts import Table
 from controller.methods.base import Setting
 from controller.record.answer import last_probe, replayed
 from controller.record.reader import Record
@@ -31,11 +30,9 @@ def account(record: Record) -> Account:
     if plots := power_plots(record):
         lead += [*plots, Words(f"{_SEEN[record.feedback]} {_ABOUT_PROBES}", "note")]
     stages, spent = run_facts.stages(record), run_facts.time_spent(record)
-    sections["Stages and their bits"] = [
-        Table(stages, "stages") if stages else Words("The method used no interval.")
-    ]
+    sections["Stages"] = [stages if stages.rows else Words("The method used no interval.")]
     sections["Where the time went"] = [
-        Table(spent, "time") if spent else Words("Not known: a run writes this down as it ends.")
+        spent if spent.rows else Words("Not known: a run writes this down as it ends.")
     ]
     return Account("Run", describe(record), lead, sections)
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from functools import partial
 
-from controller.description.parts import Table
 from controller.methods.base import Setting
 from controller.record.answer import element_groups
 from controller.record.reader import Record
@@ -31,7 +30,7 @@ def setting_plots(
 
 def weight_parts(record: Record, setting: Setting) -> list[Part]:
     antennas, beams = setting.beams.shape
-    parts: list[Part] = [Table(run_facts.weights(record, setting), "weights")]
+    parts: list[Part] = [run_facts.weights(record, setting)]
     if beams > 1:
         note = f"{beams} beams are on air at once, so an antenna has no one phase."
         parts.append(Words(note, "note"))

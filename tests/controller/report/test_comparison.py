@@ -9,7 +9,7 @@ from controller import load_record, run
 from controller.report.best_so_far import best_so_far
 from controller.report.comparison import comparison
 from controller.report.plotting import distinct_labels
-from controller.report.run_facts import short_names
+from controller.report.provenance import short_names
 from sim_devices import simulate
 from tests.support.fakes import fake_bench
 

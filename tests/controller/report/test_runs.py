@@ -81,7 +81,7 @@ def test_a_page_holds_the_whole_run_and_needs_nothing_else(runs, tmp_path):
     assert f"{record.result.gain_db:.1f} dB" in page.text
     for words in ("paper (simulated)", "trials = 60", "choosing probes", "Nothing was retried"):
         assert words in page.text
-    bits = {row["Stage"]: int(row["Bits"]) for row in run_facts.stages(record)}
+    bits = {row["Stage"]: int(row["Intervals"]) for row in run_facts.stages(record).rows}
     assert bits == {"surface": len(record.rose) - 20, "beam": 20}
 
 
