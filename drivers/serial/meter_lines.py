@@ -117,10 +117,26 @@ def channels_in(lines: Sequence[Line]) -> Sequence[str] | None:
     is_settled = True
     for column in zip(*(line.context for line in lines), strict=False):
         names = list(dict.fromkeys(column))
-        is_measured = any(re.fullmatch(r"[\d.]{4,}|\d*\.\d*", name) for name in names)
+        is_measured = any(re.fullmatch(r"(?!0x)\d.{3,}|\d*\.\d*", name) for name in names)
         goes_round = all(name == names[n % len(names)] for n, name in enumerate(column))
         if goes_round and not is_measured and 1 < len(names) <= _MOST_CHANNELS:
             if len(column) >= max(2 * len(names), _LINES_TO_SHOW_A_CYCLE):
                 return names
             is_settled = False
     return () if is_settled else None
+
+
+def pattern_for(channel: str, lines: Sequence[Line]) -> str:
+    """A `pattern` that picks this channel's reading out of such lines."""
+
+    def general(piece: re.Match[str]) -> str:
+        if piece[0].isspace():
+            return r"\s+" if piece.start() else ""
+        is_number = piece[0] != channel and re.match(r"-?\d", piece[0])
+        return r"[-\w.]+" if is_number else re.escape(piece[0])
+
+    before = next(line.before for line in lines if channel in line.context)
+    pattern = r"^\s*" + re.sub(r"\s+|-?[\w.]+|.", general, before.rstrip()) + r"\s*([-+\w.]+)"
+    if channel in re.findall(r"[\w.]+", before):
+        return pattern
+    return rf"{pattern}\W(?:.*\W)?{re.escape(channel)}\b"

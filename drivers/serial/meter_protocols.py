@@ -14,7 +14,7 @@ from abc import ABC, abstractmethod
 
 from drivers.errors import DeviceError
 from drivers.serial.link import NoReply, NotUnderstood, SerialLink
-from drivers.serial.meter_lines import MeterLines, channels_in
+from drivers.serial.meter_lines import MeterLines, channels_in, pattern_for
 from drivers.serial.meter_text import Line, LineParser
 
 _LINES_TO_AGREE = 3
@@ -105,20 +105,20 @@ class MeterProtocol(ABC):
         return seen, []
 
     def _problem_with(self, seen: list[Line], alike: list[Line]) -> str:
+        recent = alike[-1:] or seen[-_MANY_LINES:]
+        if all(line.is_refused for line in recent):
+            return f"it prints {recent[-1].shown}, but {recent[-1].problem}"
         if not alike:
-            kinds = {line.form: line.shown for line in seen[-_MANY_LINES:]}
+            kinds = {line.form: line.shown for line in recent}
             return (
                 f"it prints several kinds of line ({', '.join(list(kinds.values())[:4])}); say "
                 "which holds the reading, with `label` (the text before it) or `pattern`"
             )
-        if alike[-1].is_refused:
-            return f"it prints {alike[-1].shown}, but {alike[-1].problem}"
         if channels := channels_in(alike):
             return (
                 f"it prints several channels in turn ({', '.join(channels)}), as in "
-                f"{alike[-1].shown}; pick out one with `pattern`, such as "
-                rf"pattern = '^\s*{channels[0]}\s.*\s(\S+)$' for the last word of the lines that "
-                f"begin with {channels[0]}"
+                f"{alike[-1].shown}; pick out one, such as {channels[0]}, with "
+                f"pattern = '{pattern_for(channels[0], alike)}'"
             )
         return ""
 

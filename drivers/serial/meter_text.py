@@ -49,6 +49,8 @@ class Line(NamedTuple):
     """Whether the fault lies with the format or the keys, so that waiting will not help."""
     context: tuple[str, ...] = ()
     """The line's other words and numbers."""
+    before: str = ""
+    """All that stands before the reading."""
 
     @property
     def shown(self) -> str:
@@ -95,7 +97,12 @@ class LineParser:
             place = self._find(_COLOUR_CODE.sub(b"", raw))
         except _NoReadingError as reason:
             return Line(raw, problem=str(reason))
-        line = Line(raw, place.form, context=tuple(re.findall(r"[\w.]+", place.context)))
+        line = Line(
+            raw,
+            place.form,
+            context=tuple(re.findall(r"[\w.]+", place.context)),
+            before=place.before,
+        )
         try:
             value = self._value(place)
         except InputError as error:

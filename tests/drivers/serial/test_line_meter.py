@@ -228,6 +228,7 @@ def test_a_table_gives_watts(tmp_path, text, unit, points):
         ("counts,dBm\n1,-30", "two rows"),
         ("counts,dBm\n1,-30\n9,-20\n5,-10", "lines 3 and 4"),
         ("counts,mW\n1,-30\n9,-20", "negative"),
+        ('counts,dBm\n1,-30\n"4,095",-20', "ambiguous"),
         ("volts,dBm\n1,-30\n2,-20", "set `unit`"),
     ],
 )

@@ -19,7 +19,6 @@ ESP32_BOOT = (
     b"configsip: 0, SPIWP:0xee\r\nmode:DIO, clock div:1\r\n"
     b"load:0x3fff0030,len:1184\r\nload:0x40078000,len:13232\r\nload:0x40080400,len:3028\r\n"
 )
-CHANNELS = [b" %d  64 INA3221  5.0000V %8.3fmW\r\n" % pair for pair in enumerate((90, 2, 40), 1)]
 
 
 def make(port, **keys):
@@ -138,18 +137,34 @@ def test_an_esp32_s_full_buffer_gives_no_reading_from_before_the_change():
             assert reading_of(meter) == number
 
 
-@pytest.mark.parametrize("keys", [{"field": 4}, {"pattern": r"(\S+)mW"}])
-def test_channels_in_turn_are_refused_and_the_advised_pattern_picks_one(keys):
-    with printing(itertools.cycle(CHANNELS)) as port, pytest.raises(DeviceError) as refusal:
+@pytest.mark.parametrize(
+    ("layout", "keys"),
+    [
+        (b" %(n)d  64 INA3221  5.0000V %(mw)8.3fmW\r\n", {"field": 4}),
+        (b" %(n)d  64 INA3221  5.0000V %(mw)8.3fmW\r\n", {"pattern": r"(\S+)mW"}),
+        (b"CH%(n)d P=%(mw)d\n", {"label": "P="}),
+        (b'{"p":%(mw)d,"tag":"t%(n)d"}\n', {"label": "p"}),
+    ],
+)
+def test_channels_in_turn_are_refused_and_the_advised_pattern_picks_one(layout, keys):
+    lines = [layout % {b"n": n, b"mw": mw} for n, mw in enumerate((90, 2, 40), 1)]
+    with printing(itertools.cycle(lines)) as port, pytest.raises(DeviceError) as refusal:
         make(port, unit="mW", **keys).open()
     assert "several channels" in str(refusal.value)
     advised = str(refusal.value).split("pattern = '")[1].split("'")[0]
-    with (
-        printing(itertools.cycle(CHANNELS)) as port,
-        make(port, unit="mW", pattern=advised) as meter,
-    ):
+    with printing(itertools.cycle(lines)) as port, make(port, unit="mW", pattern=advised) as meter:
         assert reading_of(meter) in (0.09, 0.002, 0.04)
         assert "it does not match `pattern`" in dict(meter.raw_lines()).values()
+
+
+def test_a_fixed_point_meter_is_read_through_a_pattern():
+    answers = itertools.cycle([b"a-30000100uA", b"a+10001000mA"])
+    keys = {"ending": "A", "unit": "dBm", "pattern": r"a([+-]\d\d)(?P<decimals>\d)"}
+    with (
+        terminal(lambda line: next(answers)) as board,
+        make(board.port, request="R\n", **keys) as meter,
+    ):
+        assert sorted(reading_of(meter) for _ in range(2)) == pytest.approx([1e-6, 1e-2])
 
 
 def test_several_answers_to_each_request_are_refused():
