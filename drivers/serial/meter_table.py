@@ -79,5 +79,6 @@ class PowerTable:
 
 
 def _unit_in(column_name: str) -> str | None:
-    words = re.findall(r"[A-Za-z]+", plain_text(column_name))
+    joined = re.sub(r"(?i)(milli|micro|nano|pico)[\s_-]+", r"\1", plain_text(column_name))
+    words = re.findall(r"[A-Za-z]+", joined)
     return next(filter(None, map(unit_named, reversed(words))), None)

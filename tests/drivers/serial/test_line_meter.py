@@ -210,6 +210,7 @@ def test_the_stand_in_s_readings_come_back_as_watts(keys, tmp_path):
         ("counts,dBm\n100,-30\n300,-10", "counts", {200: 1e-5, 400: 1e-3}),
         ("Power (µW);ADC\n3,5;30\n1,5;10", "counts", {20: 2.5e-6, 0: 0.5e-6}),
         ("volts,milliwatts\n2,1\n1,3", "mV", {1.5: 2e-3}),
+        ("counts,Power in micro-watts\n10,1\n30,3", "counts", {20: 2e-6}),
         ("step,counts,W\n1,10,1\n2,30,3", "counts", {20: 2}),
         ("Vout,P_mW\n2000,1\n1000,3", "mV", {1.5: 2e-3}),
         ("adc,W\n0,1\n0,2\n10,3\n20,4\n20,5", "counts", {0: 2, 5: 2.5, 20: 4}),
