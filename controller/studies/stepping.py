@@ -45,11 +45,6 @@ class Stepper:
         is_new = angle_deg != self._angle_deg
         if angle_deg is None or not (is_new or self._is_reopened):
             return
-        if self._is_reopened and self._angle_deg is not None and self._bench.positioner.owns_port:
-            note(
-                "the positioner's port is opened again between cells. A controller that then "
-                "restarts loses its zero, and the later angles are wrong."
-            )
         # A simulator starts afresh and a motor is made sure of, but a person is asked only once.
         must_ask = is_new or self._bench.positioner.motorised  # a motor may need its zero set
         self._bench.turn_to(angle_deg, self._ask if must_ask else lambda _: None)

@@ -20,6 +20,7 @@ from drivers.files.text_files import as_typed, read_toml
 FORMAT = 1
 MOST_CELLS = 1_000_000
 ANGLE_KEY = "angle_deg"
+_LIST = '[4, 8, 16], or a range, such as "0:5:20 dBm"'
 _SET_BY = {
     **dict.fromkeys(("simulation.seed", "method.seed"), "seeds"),
     **dict.fromkeys((ANGLE, ANGLE_KEY), "steps"),
@@ -81,7 +82,7 @@ def read_study_file(path: Path, equipment: bool = False) -> StudyFile:
             if key == FEEDBACK and keys.feedback:
                 raise InputError("is given above the grid too; remove one")
             is_range = isinstance(values, str) and expand_range(values)
-            grid[key] = _distinct_list(expand([values]) if is_range else values, "[4, 8, 16]")
+            grid[key] = _distinct_list(expand([values]) if is_range else values, _LIST)
     for name, options in keys.options.items():
         with reader.at("options", name):
             if name not in methods:
