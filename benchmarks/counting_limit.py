@@ -6,54 +6,75 @@ B >= log2(0.5 / p). Subset simulation finds p: it halves a population of setting
 
 from __future__ import annotations
 
+import argparse
+
 import numpy as np
 
-from controller.methods.adaptive.space import SettingBatch, Space, gaussian, unit
-from tests.support.adaptive_scenes import Scene, Trial
+from benchmarks import scenes
+from benchmarks.tables import markdown
+from controller.numerics.ideal import alphabet
+from controller.numerics.states import random_states
+from tests.support.offline import gaussian
+from tests.support.scenes import Draw
 
-WALKERS = 200
+WALKERS, CHANNELS = 200, 3
 
 
-def counting_limit(scene: Scene, share: float, seeds: range) -> float:
-    parts = [2.0 ** -halvings(Trial(scene, seed), share) for seed in seeds]
-    return float(np.log2(0.5 / np.mean(parts)))
+def halvings(bench: Draw, share: float) -> float:
+    """-log2 of the part of all settings that reach `share`. A walker is a pattern, then a beam."""
+    fits, rng, (channel, direct) = bench.capabilities, np.random.default_rng(0), bench.channel()
+    groups, states, scale = fits.groups, alphabet(fits), fits.power_w / bench.ideal_w()
 
+    def shares(walkers: np.ndarray) -> np.ndarray:
+        fields = ((walkers[:, :groups] @ channel + direct) * walkers[:, groups:]).sum(axis=1)
+        return scale * np.abs(fields) ** 2
 
-def halvings(trial: Trial, share: float) -> float:
-    """-log2 of the part of all settings that reach `share`."""
-    space, rng = Space(trial.capabilities), np.random.default_rng(0)
-    channel = trial.grouped * np.sqrt(trial.capabilities.power_w / trial.ideal_w())
+    def moved(walkers: np.ndarray, step: int) -> np.ndarray:
+        """A symmetric proposal, so that the walkers stay uniform over what is above the floor."""
+        trial, sizes = walkers.copy(), 10 ** rng.uniform(-1.3, 0.3, WALKERS)
+        where = np.arange(WALKERS), rng.integers(groups, size=WALKERS)
+        if step % 4 == 0 and fits.antennas > 1:
+            steps = 0.3 * sizes[:, None] * gaussian(rng, WALKERS, fits.antennas)
+            trial[:, groups:] = _unit(trial[:, groups:] + steps)
+        elif states is None:
+            trial[where] *= np.exp(2j * sizes * rng.standard_normal(WALKERS))
+        else:
+            trial[where] = rng.choice(states, WALKERS)
+        return trial
 
-    def shares(settings: SettingBatch) -> np.ndarray:
-        return np.abs(((settings.patterns @ channel) * settings.beams).sum(axis=1)) ** 2
-
-    walkers, bits = space.random(rng, WALKERS), 0.0
+    beams = _unit(gaussian(rng, WALKERS, fits.antennas))
+    walkers, bits = np.hstack([random_states(rng, states, WALKERS, groups), beams]), 0.0
     while (floor := np.median(shares(walkers))) < share:
         above = np.flatnonzero(shares(walkers) >= floor)
         if len(above) == WALKERS:
             raise RuntimeError("the walkers have all met; use more of them")
         bits -= np.log2(len(above) / WALKERS)
-        chosen = np.resize(above, WALKERS)
-        walkers = SettingBatch(walkers.patterns[chosen], walkers.beams[chosen])
-        for step in range(40 + 2 * space.groups):
-            moved = _moved(space, walkers, step, rng)
-            kept = shares(moved) >= floor
-            walkers.patterns[kept], walkers.beams[kept] = moved.patterns[kept], moved.beams[kept]
+        walkers = walkers[np.resize(above, WALKERS)]
+        for step in range(40 + 2 * groups):
+            trial = moved(walkers, step)
+            kept = shares(trial) >= floor
+            walkers[kept] = trial[kept]
     return bits - np.log2(np.mean(shares(walkers) >= share))
 
 
-def _moved(
-    space: Space, walkers: SettingBatch, step: int, rng: np.random.Generator
-) -> SettingBatch:
-    """A symmetric proposal, so that the walkers stay uniform over what is above the floor."""
-    sizes = 10 ** rng.uniform(-1.3, 0.3, (WALKERS, 1))
-    if step % 4 == 0 and space.antennas > 1:
-        steps = 0.3 * sizes * gaussian(rng, WALKERS, space.antennas)
-        return SettingBatch(walkers.patterns, unit(walkers.beams + steps))
-    patterns = walkers.patterns.copy()
-    where = np.arange(WALKERS), rng.integers(space.groups, size=WALKERS)
-    if space.states is None:
-        patterns[where] *= np.exp(2j * sizes[:, 0] * rng.standard_normal(WALKERS))
-    else:
-        patterns[where] = rng.choice(space.states, WALKERS)
-    return SettingBatch(patterns, walkers.beams)
+def _unit(rows: np.ndarray) -> np.ndarray:
+    return rows / np.linalg.norm(rows, axis=1, keepdims=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("scenes", nargs="*", default=["A", "C", "D", "F"])
+    parser.add_argument("--share", type=float, default=0.9)
+    given = parser.parse_args()
+
+    def row(name: str, case: scenes.Case) -> list[str]:
+        benches = case.scene.draws(CHANNELS, scenes.FIRST_SEED)
+        part = np.mean([2.0 ** -halvings(bench, given.share) for bench in benches])
+        return [name, f"{np.log2(0.5 / part):.0f}"]
+
+    rows = (row(*named) for named in scenes.chosen(given.scenes).items())
+    markdown(["scene", f"fewest bits for {given.share:.2f}"], rows)
+
+
+if __name__ == "__main__":
+    main()

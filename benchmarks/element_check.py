@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import argparse
 import json
 import re
 from collections import Counter
@@ -10,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.scenes import FIRST_SEED
+from benchmarks.tables import markdown, parts_from_arguments
 from controller.procedures.checks.elements import check_elements
 from tests.support.miswired import miswired_bench
 
@@ -18,8 +19,8 @@ ROOM, RAYLEIGH = {"channel": "room"}, {"channel": "paper"}
 PANELS = {"port": ["A", "B"]}
 # The size, the bench file's keys, how the board really is, and the world.
 CASES: dict[str, tuple[tuple[int, int], dict[str, Any], dict[str, Any], dict[str, Any]]] = {
-    "room, sound": ((8, 8), {}, {}, ROOM),
-    "Rayleigh, sound": ((8, 8), {}, {}, RAYLEIGH),
+    "room, good": ((8, 8), {}, {}, ROOM),
+    "Rayleigh, good": ((8, 8), {}, {}, RAYLEIGH),
     "room, 3 dead": ((8, 8), {}, {}, ROOM | {"dead_elements": 0.05}),
     "Rayleigh, 3 dead": ((8, 8), {}, {}, RAYLEIGH | {"dead_elements": 0.05}),
     "room, 5 dead": ((16, 16), {}, {}, ROOM | {"dead_elements": 0.02}),
@@ -53,44 +54,42 @@ def trial(case: str, unit: str | None, seed: int) -> Counter[str]:
     truths = np.where(is_dead, "dead", "live")
     counts = Counter(f"{truth} as {said}" for truth, said in zip(truths, verdicts, strict=True))
     wiring = found.findings[-1]
-    mend = " and ".join(f"{key} = {json.dumps(value)}" for key, value in really.items())
-    is_right = bool(really) and mend in re.split(r"write | \(.*: |, or |\)$", wiring.cause or "")
+    fix = " and ".join(f"{key} = {json.dumps(value)}" for key, value in really.items())
+    is_right = bool(really) and fix in re.split(r"write | \(.*: |, or |\)$", wiring.cause or "")
     counts["named" if is_right else wiring.mark] += 1
-    return counts + Counter(failed=int(not found.passed), intervals=found.intervals)
+    return counts + Counter(failed=int(not found.passed), intervals=found.intervals, boards=1)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--first-seed", type=int, default=8000)
-    parser.add_argument(
-        "--by", choices=("readings", "bits"), nargs="+", default=["readings", "bits"]
-    )
-    options = parser.parse_args()
-    print(
-        "| case | by | checks that fail | dead elements: found, unknown, called live "
-        "| live ones: called dead, unknown, found | wiring: right key, other key, unknown, ok "
-        "| mean intervals |"
-    )
-    print("|---" * 7 + "|")
-    seeds = range(options.first_seed, options.first_seed + options.seeds)
-    columns = [
-        [f"{truth} as {said}" for said in ("dead", "unknown", "live")] for truth in ("dead", "live")
-    ]
-    for by in options.by:
-        for case, ((rows, across), *_) in CASES.items():
-            counts = sum(
-                (trial(case, "W" if by == "readings" else None, seed) for seed in seeds),
-                Counter[str](),
-            )
-            tallies = [
-                ", ".join(str(counts[key]) for key in keys)
-                for keys in (*columns, ("named", "FAIL", "?", "ok"))
-            ]
-            cells = [f"{rows} x {across}, {case}", by, f"{counts['failed']} of {len(seeds)}"]
-            cells += [*tallies, f"{counts['intervals'] / len(seeds):,.0f}"]
-            print(f"| {' | '.join(cells)} |", flush=True)
+def _column(unit: str | None, seeds: int) -> dict[str, str]:
+    found = {
+        case: sum((trial(case, unit, FIRST_SEED + n) for n in range(seeds)), Counter[str]())
+        for case in CASES
+    }
+
+    def tally(cases: str, counted: str, among: str) -> str:
+        """`cases` is a pattern for their names. `among` is how the counts' names begin."""
+        counts = sum((found[case] for case in found if re.search(cases, case)), Counter[str]())
+        whole = sum(count for name, count in counts.items() if name.startswith(among))
+        return f"{counts[counted]:,} of {whole:,}"
+
+    miswired = "room, (serpentine|columns|bit|a panel|panels)"
+    return {
+        "good boards that fail": tally("good", "failed", "boards"),
+        "dead elements found, where half are dead": tally("half dead", "dead as dead", "dead"),
+        "the same, where few are": tally(r"\d dead", "dead as dead", "dead"),
+        "dead elements called live": tally("", "dead as live", "dead"),
+        "live elements called dead": tally("", "live as dead", "live"),
+        "wiring mistakes named in a room": tally(miswired, "named", "boards"),
+        "the same with no line of sight": tally("Rayleigh, serpentine", "named", "boards"),
+        "wrong fixes proposed": tally("", "FAIL", "boards"),
+        "intervals for 16 × 16": f"{found['room, 5 dead']['intervals'] / seeds:,.0f}",
+    }
+
+
+def boards(seeds: int = 2) -> None:
+    readings, bits = (_column(unit, seeds) for unit in ("W", None))
+    markdown(["", "from readings", "from bits"], ([n, readings[n], bits[n]] for n in readings))
 
 
 if __name__ == "__main__":
-    main()
+    parts_from_arguments(__doc__, boards)

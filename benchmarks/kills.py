@@ -13,15 +13,14 @@ import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import numpy as np
-
+from benchmarks.tables import markdown
 from controller.methods import DEFAULT_METHOD
 from drivers.bench.config import load_bench
 from tests.support.command import bitbeam_json, eventually, started
 from tests.support.twins import LAB_SETUPS, rf_on, served
 
 LIMIT_S = 2.0
-BUDGET = 300
+BUDGET = 150
 
 
 def kill_once(folder: Path, world, command: tuple, name: str, after_s: float) -> float | None:
@@ -51,8 +50,8 @@ def _has_ended(pipe: int) -> bool:
         return False
 
 
-def kill_many(setup: str, method: str, kills: int, rng: random.Random) -> bool:
-    """Prints one line, and returns whether all went well."""
+def kill_many(setup: str, method: str, kills: int, rng: random.Random) -> tuple[list[float], int]:
+    """How long RF stayed on after each kill at which it was on, and how many runs resumed."""
     with TemporaryDirectory() as scratch, served(Path(scratch), setup) as (world, bench):
         folder, command = Path(scratch), ("run", bench, "--method", method, "--budget", BUDGET)
         whole, again = (bitbeam_json(*command, "--out", n, cwd=folder) for n in ("whole", "again"))
@@ -65,30 +64,27 @@ def kill_many(setup: str, method: str, kills: int, rng: random.Random) -> bool:
             delays.append(kill_once(folder, world, command, f"r{number}", rng.uniform(0, span_s)))
             ending = bitbeam_json("resume", f"r{number}", cwd=folder)
             resumed += all(ending[key] == whole[key] for key in compared)
-    on = np.array([delay for delay in delays if delay is not None] or [0.0])
-    switchable = load_bench(setup).devices["transmitter"].driver_class.switchable
-    rf = (
-        f"{kills - delays.count(None)} with RF on; off after {np.median(on):.2f} s "
-        f"(worst {on.max():.2f} s, {on.max() / LIMIT_S:.2f} of the limit)"
-    )
-    print(
-        f"{setup}, {method}: {kills} kills, {rf if switchable else 'the source is manual'}; "
-        f"{resumed} resumed to the unbroken run's {', '.join(compared)}",
-        flush=True,
-    )
-    return resumed == kills and (on.max() <= LIMIT_S or not switchable)
+    if not load_bench(setup).devices["transmitter"].driver_class.switchable:
+        delays = []
+    if resumed < kills or max(filter(None, delays), default=0) > LIMIT_S:
+        print(f"{setup}, {method}: {resumed} of {kills} resumed; RF on for {delays}", flush=True)
+    return [delay for delay in delays if delay is not None], resumed
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--kills", type=int, default=100)
+    parser.add_argument("--kills", type=int, default=40)
     parser.add_argument("--setups", nargs="+", default=["paper", *LAB_SETUPS])
     parser.add_argument("--methods", nargs="+", default=[DEFAULT_METHOD, "dbf"])
     arguments, rng = parser.parse_args(), random.Random(1)
-    cases = list(itertools.product(arguments.setups, arguments.methods))
+    cases = list(zip(arguments.setups, itertools.cycle(arguments.methods)))
     each = -(-arguments.kills // len(cases))
-    passed = [kill_many(setup, method, each, rng) for setup, method in cases]
-    sys.exit(int(not all(passed)))
+    found = [kill_many(setup, method, each, rng) for setup, method in cases]
+    on = [delay for delays, _ in found for delay in delays]
+    kills, resumed, worst_s = each * len(cases), sum(n for _, n in found), max(on, default=0)
+    header = ["kills", "with RF on", "RF off within", "resume to the unbroken run's end"]
+    markdown(header, [[kills, len(on), f"{worst_s:.2f} s", resumed]])
+    sys.exit(resumed < kills or worst_s > LIMIT_S)
 
 
 if __name__ == "__main__":

@@ -14,15 +14,15 @@ import threading
 import time
 
 import numpy as np
-import psutil
 
+from benchmarks.tables import markdown, parts_from_arguments, quartiles
 from bitbeam import run, simulate
 from controller.live.page import served
+from controller.procedures import events
 from tests.support.browser import chromium, set_screen
 
-ROUNDS = 9
 CASES = {
-    "room, adaptive": ("room", {"method": "adaptive"}),
+    "room, adaptive": ("room", {"method": "adaptive", "budget": 100}),
     "paper, dbf": ("paper", {"method": "dbf", "trials": 1000, "budget": 1000}),
 }
 BROWSERS = ("no page", "closed", "slow", "open")
@@ -30,38 +30,31 @@ SLOW_LINK = {"offline": False, "latency": 3000, "downloadThroughput": 500, "uplo
 FAST_LINK = {"offline": False, "latency": 0, "downloadThroughput": -1, "uploadThroughput": -1}
 
 
-def own_work_clock(server):
+def own_work_clock(server, stack):
     """A function that gives the processor time of the page's own work so far."""
     thread = next(t for t in threading.enumerate() if t.name == "bitbeam live page")
-    server_clock, note_interval = time.pthread_getcpuclockid(thread.ident), server.seen.interval
-    in_calls_s = 0.0
+    server_clock, in_calls_s = time.pthread_getcpuclockid(thread.ident), 0.0
 
-    def timed(probe, rose):
+    def timed(event):
         nonlocal in_calls_s
         started = time.thread_time()
-        note_interval(probe, rose)
+        server.seen(event)
         in_calls_s += time.thread_time() - started
 
-    server.seen.interval = timed
+    subscribers = events.subscribers_to_all_work
+    subscribers[subscribers.index(server.seen)] = timed
+    stack.callback(lambda: subscribers.__setitem__(subscribers.index(timed), server.seen))
     return lambda: in_calls_s + time.clock_gettime(server_clock)
 
 
-def browser_s(browser) -> float:
-    total = 0.0
-    for process in psutil.Process(browser.service.process.pid).children(recursive=True):
-        with contextlib.suppress(psutil.NoSuchProcess):
-            total += sum(process.cpu_times()[:4])
-    return total
-
-
 def timed_run(bench, options, browser, state: str) -> np.ndarray:
-    """Seconds: of wall time, of the controller, of the page's own work and of the browser."""
+    """Seconds: of wall time, of the controller and of the page's own work."""
     with contextlib.ExitStack() as stack:
         own_work_s = float
         if state != "no page":
             with contextlib.redirect_stderr(io.StringIO()):
                 server = stack.enter_context(served("benchmark"))
-            own_work_s = own_work_clock(server)
+            own_work_s = own_work_clock(server, stack)
             browser.get(server.url)
             server.visited.wait()
             if state == "closed":
@@ -69,40 +62,36 @@ def timed_run(bench, options, browser, state: str) -> np.ndarray:
             elif state == "slow":
                 browser.execute_cdp_cmd("Network.emulateNetworkConditions", SLOW_LINK)
         time.sleep(1)  # for the browser to finish loading
-        browsed = browser_s(browser)
-        before = time.perf_counter(), time.process_time(), own_work_s(), browsed
+        before = time.perf_counter(), time.process_time(), own_work_s()
         run(bench, **options)
-        after = time.perf_counter(), time.process_time(), own_work_s(), browser_s(browser)
+        after = time.perf_counter(), time.process_time(), own_work_s()
     browser.execute_cdp_cmd("Network.emulateNetworkConditions", FAST_LINK)
     browser.get("about:blank")
     return np.subtract(after, before)
 
 
-def main() -> None:
-    rng = np.random.default_rng(1)
+def _row(name: str, browser, rounds: int) -> list[str]:
+    (setup, options), rng = CASES[name], np.random.default_rng(1)
+    took = {state: [] for state in BROWSERS}
+    with simulate(setup) as bench:
+        run(bench, **options)
+        for _ in range(rounds):
+            for state in rng.permutation(BROWSERS):
+                took[state].append(timed_run(bench, options, browser, state))
+    # Ratios within each round, since the machine's pace wanders between rounds.
+    alone, *others = (np.transpose(took[state]) for state in BROWSERS)
+    _, controller_s, own_s = others[-1]
+    walls = [quartiles(wall_s / alone[0]) for wall_s, *_ in others]
+    return [name, *walls, f"{np.median(own_s / controller_s):.1%}"]
+
+
+def page(rounds: int = 5) -> None:
     with chromium(own_session=True) as browser:
         set_screen(browser, 1100, 800)
         browser.execute_cdp_cmd("Network.enable", {})
-        for name, (setup, options) in CASES.items():
-            took = {state: [] for state in BROWSERS}
-            with simulate(setup) as bench:
-                run(bench, **options)
-                for _ in range(ROUNDS):
-                    for state in rng.permutation(BROWSERS):
-                        took[state].append(timed_run(bench, options, browser, state))
-            alone = np.array(took["no page"])[:, 0]
-            print(f"{name}: {np.median(alone):.2f} s with no page", flush=True)
-            for state in BROWSERS[1:]:
-                wall, controller, own, browsing = np.array(took[state]).T
-                # Ratios within each round, since the machine's pace wanders between rounds.
-                ratio = np.percentile(wall / alone, [50, 25, 75])
-                print(
-                    f"  {state:6}  wall time {ratio[0]:.2f} (quartiles {ratio[1]:.2f} to "
-                    f"{ratio[2]:.2f}); own work {np.median(own / controller):.1%}; "
-                    f"the browser takes {np.median(browsing / wall):.0%} of a core",
-                    flush=True,
-                )
+        header = ["run", "wall time: browser closed", "slow", "open", "the open page's own work"]
+        markdown(header, (_row(name, browser, rounds) for name in CASES))
 
 
 if __name__ == "__main__":
-    main()
+    parts_from_arguments(__doc__, page)

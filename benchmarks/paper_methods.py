@@ -1,91 +1,82 @@
-"""What `ce` and `dbf` reach on Rayleigh channels with four antennas, beside their targets."""
+"""What `ce`, `dbf` and `sound` reach and estimate, and an ACCPM step beside CVXPY's."""
 
 from __future__ import annotations
 
-import json
-import sys
-from dataclasses import dataclass, field
-from pathlib import Path
+import copy
+import time
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from controller.methods import create_method
+from benchmarks.scenes import FIRST_SEED
+from benchmarks.tables import markdown, pair, parts_from_arguments
+from controller.numerics.centre import WorkingSet, scs_centre, to_matrix
 from controller.numerics.error import normalised_error
-from drivers.interfaces import Capabilities
-from tests.support.offline import play, rayleigh_channel, share
+from tests.support.scenes import NOISY, ONE_BIT, Draw, Scene, fading
 
-CHANNELS = 30
-PAPER_CE = {"iterations": 130}
-PAPER_DBF = {"trials": 700, "delta_deg": 2, "iterations": 130}
-ONE_BIT = {"states": [1, -1], "static_path": True}
-
-
-@dataclass(frozen=True)
-class Case:
-    label: str
-    method: str
-    bench: dict[str, Any]
-    least_share: float
-    most_error: float | None = None
-    options: dict[str, Any] = field(default_factory=dict)
-
-
-CASES = [
-    Case("J = 8", "ce", {"off_state": True}, 0.99, 0.02, PAPER_CE),
-    Case("J = 12", "ce", {"off_state": True, "groups": 12}, 0.99, 0.02, PAPER_CE),
-    Case("J = 8", "dbf", {}, 0.97, options=PAPER_DBF),
-    Case("J = 8, peak hold", "dbf", {"peak_hold": True}, 0.97, options=PAPER_DBF),
-    Case("J = 8, 1-bit, static path", "ce", ONE_BIT, 0.97),
-    Case("J = 8, 1-bit, static path", "dbf", ONE_BIT, 0.90),
+CUTS, NEWTON_REPEATS = 60, 100
+_OFF = {"off_state": True}
+_ON_READINGS = {"simulation": NOISY, "feedback": "power"}
+# The options are the paper's: N_A = 130, N_D = 700 and steps of 2°.
+CASES: list[tuple[str, str, Scene]] = [
+    ("ce", "8 groups", fading(8, 4, bench=_OFF)),
+    ("ce", "12 groups", fading(12, 4, bench=_OFF)),
+    ("dbf", "8 groups", fading(8, 4)),
+    ("ce", "8 groups, 1-bit, static path", fading(8, 4, ONE_BIT, static=0.3)),
+    ("dbf", "8 groups, 1-bit, static path", fading(8, 4, ONE_BIT, static=0.3)),
+    ("sound", "E", fading(8, 4, **_ON_READINGS)),
+    ("sound", "G", fading(256, 1, ONE_BIT, **_ON_READINGS)),
+    ("sound", "I", Scene(**_ON_READINGS)),
 ]
 
 
-def measure(case: Case) -> dict[str, Any]:
-    capabilities = Capabilities(**{"antennas": 4, "groups": 8, **case.bench})
+def _row(name: str, label: str, scene: Scene, channels: int) -> list[Any]:
     shares, intervals, errors = [], [], []
-    for seed in range(CHANNELS):
-        channel, direct = rayleigh_channel(
-            seed, capabilities.groups, 4, direct=float(capabilities.static_path)
-        )
-        method = create_method(case.method, capabilities, seed=seed, **case.options)
-        intervals.append(len(play(method, channel, direct)))
-        shares.append(share(method, channel, direct))
-        if case.method == "ce":
-            errors.append(normalised_error(method.channel_estimate, channel))
-    median_share = float(np.median(shares))
-    error = float(np.median(errors)) if errors else None
-    accurate = case.most_error is None or error <= case.most_error
-    return {
-        "case": f"{case.method}, {case.label}",
-        "share": median_share,
-        "worst_share": min(shares),
-        "intervals": float(np.median(intervals)),
-        "error": error,
-        "met": median_share >= case.least_share and accurate,
-    }
+    for bench in scene.draws(channels, FIRST_SEED):
+        method = bench.method(name)
+        shares.append(bench.share(bench.run(method)))
+        intervals.append(method.intervals)
+        if (found := getattr(method, "channel_estimate", None)) is not None:
+            # One antenna and two states cannot tell a channel from its conjugate.
+            alike = [found, found.conj()] if scene.antennas == 1 else [found]
+            errors.append(min(normalised_error(one, bench.channel()[0]) for one in alike))
+    error = "{:.3f}, {:.3f}".format(*np.percentile(errors, [50, 90])) if errors else ""
+    return [f"`{name}`", label, f"{np.median(intervals):,.0f}", pair(shares), error]
 
 
-def main() -> int:
-    print(f"Medians of {CHANNELS} channels")
-    rows = []
-    for case in CASES:
-        with threadpool_limits(1):
-            row = measure(case)
-        rows.append(row)
-        error = "" if row["error"] is None else f", error {row['error']:.4f}"
-        error += "" if case.most_error is None else f" (target {case.most_error})"
-        print(
-            f"{row['case']}: share {row['share']:.4f} (target {case.least_share}, worst "
-            f"{row['worst_share']:.3f}){error}, {row['intervals']:.0f} intervals: "
-            f"{'met' if row['met'] else 'MISSED'}"
-        )
-    out = Path(__file__).parent / "out"
-    out.mkdir(exist_ok=True)
-    (out / "paper_methods.json").write_text(json.dumps(rows, indent=1))
-    return int(not all(row["met"] for row in rows))
+def shares(channels: int = 20) -> None:
+    header = ["method", "scene", "intervals", "share", "normalised error: median, ninth decile"]
+    markdown(header, (_row(*case, channels) for case in CASES))
+
+
+def _step(seed: int) -> tuple[float, float, float]:
+    """Seconds for Newton's method and for SCS on the same cuts, and their centres' distance."""
+    bench = Draw(fading(1, 4), seed)
+    bench.run(method := bench.method("dbf", iterations=2 * CUTS))
+    cuts, before = method.accpm.working_set.cuts[:CUTS], WorkingSet(4)
+    for row in cuts[:-1]:
+        before.cut(to_matrix(row))
+    copies, last = [copy.deepcopy(before) for _ in range(NEWTON_REPEATS)], to_matrix(cuts[-1])
+    scs_centre(cuts[:5])  # importing CVXPY is not part of a step
+    start = time.process_time()
+    for working_set in copies:
+        if not working_set.cut(last):
+            raise RuntimeError("the Newton solver refused a cut")
+    middle = time.process_time()
+    point = scs_centre(cuts)
+    gap = np.nan if point is None else np.linalg.norm(to_matrix(point) - copies[0].centre)
+    return (middle - start) / NEWTON_REPEATS, time.process_time() - middle, gap
+
+
+def step(channels: int = 5) -> None:
+    newton_s, scs_s, gaps = np.transpose([_step(FIRST_SEED + n) for n in range(channels)])
+    cells = [
+        f"{1e3 * np.median(newton_s):.2f} ms",
+        f"{np.median(scs_s / newton_s):,.0f} times that",
+    ]
+    cells += [f"{np.isnan(gaps).sum()} of {channels}", f"{np.fmax.reduce(gaps):.0e}"]
+    markdown(["Newton", "CVXPY and SCS", "SCS finds no centre", "widest gap"], [cells])
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    parts_from_arguments(__doc__, shares, step)

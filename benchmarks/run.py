@@ -13,13 +13,10 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import scenes
-from benchmarks.runner import CACHE, HERE, Job, Sample, markdown, measure
+from benchmarks.runner import CACHE, HERE, Job, Sample, measure
+from benchmarks.tables import markdown, pair
 
 OVERCLAIM = 0.05
-
-
-def pair(shares: np.ndarray) -> str:
-    return "{:.3f}, {:.2f}".format(*np.percentile(shares, [50, 10]))
 
 
 def figures(sample: Sample, at: list[int]) -> dict[str, str]:

@@ -7,7 +7,7 @@ import gc
 import hashlib
 import json
 import multiprocessing
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, fields
 from functools import cache
@@ -52,20 +52,23 @@ class Sample:
 
     @property
     def marks(self) -> list[int]:
-        return _marks(self.job.case)
+        return _marks(self.job)
 
     def at(self, intervals: int) -> np.ndarray:
         """Each run's share at the last mark up to this count."""
         return self["shares"][:, np.searchsorted(self.marks, intervals, "right") - 1]
 
     def reaches(self, share: float) -> int | None:
-        """When the median first has this share, interpolated between marks."""
-        median = np.median(self["shares"], axis=0)
-        if not (median >= share).any():
-            return None
-        last = int((median >= share).argmax())
-        span = slice(max(last - 1, 0), last + 1)
-        return int(np.ceil(np.interp(share, median[span], self.marks[span])))
+        return first_at(share, self.marks, np.median(self["shares"], axis=0))
+
+
+def first_at(share: float, marks: Sequence[int], shares: Sequence[float]) -> int | None:
+    """When a curve first has this share, interpolated between its marks."""
+    there = np.flatnonzero(np.array(shares) >= share)
+    if not there.size:
+        return None
+    span = slice(max(there[0] - 1, 0), there[0] + 1)
+    return int(np.ceil(np.interp(share, shares[span], marks[span])))
 
 
 def measure(jobs: Iterable[Job], processes: int = 1) -> Iterator[Sample]:
@@ -74,8 +77,7 @@ def measure(jobs: Iterable[Job], processes: int = 1) -> Iterator[Sample]:
     modules = {METHODS.get(job.method, job.method).partition(":")[0] for job in jobs}
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload([__name__, *modules])  # imported once, not for each job
-    # Freezing what is imported makes the collection before each run quick.
-    with context.Pool(processes, gc.freeze, maxtasksperchild=1) as pool:
+    with context.Pool(processes, maxtasksperchild=1) as pool:
         yield from pool.imap(sample, jobs)
 
 
@@ -90,6 +92,7 @@ def sample(job: Job) -> Sample:
     seeds = range(job.first_seed, job.first_seed + case.channels)
     if missing := [seed for seed in seeds if seed not in runs]:
         method = TimedMethod() if job.checkout == HERE else MethodElsewhere(job.checkout)
+        gc.freeze()  # all that is there so far, so that the collection in each run is quick
         with closing(method):
             for seed in missing:
                 runs[seed] = _run(job, case, method, seed)
@@ -100,8 +103,10 @@ def sample(job: Job) -> Sample:
     return Sample(job, [runs[seed] for seed in seeds])
 
 
-def _marks(case: Case) -> list[int]:
-    return [*(mark for mark in MARKS if mark < case.budget), case.budget]
+def _marks(job: Job) -> list[int]:
+    """Of a method that is told its budget, only the end counts."""
+    earlier = [] if "budget" in job.options else MARKS
+    return [*(mark for mark in earlier if mark < job.case.budget), job.case.budget]
 
 
 def _run(job: Job, case: Case, method: Any, seed: int) -> Run:
@@ -119,10 +124,10 @@ def _run(job: Job, case: Case, method: Any, seed: int) -> Run:
     run: Run = {"seed": seed}
     if options.get("track"):
         on_air = bench.delivered(method, case.budget)
-        shares = [on_air[max(mark - 50, 0) : max(mark, 1)].mean() for mark in _marks(case)]
+        shares = [on_air[max(mark - 50, 0) : max(mark, 1)].mean() for mark in _marks(job)]
         run["on_air"] = on_air[case.budget // 4 :].mean()
     else:
-        shares = bench.curve(method, _marks(case))
+        shares = bench.curve(method, _marks(job))
     run |= {"shares": np.round(shares, 5).tolist(), "final": bench.share(method.best())}
     return run | method.figures() | {"intervals": method.intervals, "stopped": not method.ask()}
 
@@ -159,12 +164,3 @@ def _code_digest(checkout: Path, module: str) -> str:
             elif isinstance(node, ast.ImportFrom) and str(node.module).startswith("controller."):
                 waiting += [node.module, *(f"{node.module}.{part.name}" for part in node.names)]
     return hashlib.sha256("".join(ast.dump(trees[n]) for n in sorted(trees)).encode()).hexdigest()
-
-
-def markdown(header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
-    """Print a table for docs/figures.md, each row as soon as it is known."""
-    header = list(header)
-    print("| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|", flush=True)
-    for row in rows:
-        print("| " + " | ".join(map(str, row)) + " |", flush=True)
-    print()

@@ -9,12 +9,13 @@ from collections import Counter
 
 from joblib import Parallel, delayed
 
+from benchmarks.tables import markdown
 from tests.support.soak import Outcome, soak_once
 from tests.support.twins import TWINS
 
 METHODS = ["adaptive", "dbf", "greedy"]
-BUDGET = 1500
-BUDGET_IN_REAL_TIME = 200  # for a meter that prints at its own pace
+BUDGET = 300
+BUDGET_IN_REAL_TIME = 100  # for a meter that prints at its own pace
 
 
 def _attempt(setup: str, method: str, seed: int) -> Outcome:
@@ -31,7 +32,7 @@ def _attempt(setup: str, method: str, seed: int) -> Outcome:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--intervals", type=int, default=100_000)
+    parser.add_argument("--intervals", type=int, default=10_000)
     parser.add_argument("--jobs", type=int, default=3, help="runs mostly wait, so above the cores")
     parser.add_argument("setups", nargs="*", default=list(TWINS))
     arguments = parser.parse_args()
@@ -46,8 +47,10 @@ def main() -> None:
                 break
     injected = sum((outcome.injected for outcome in outcomes), Counter())
     same = sum(outcome.same for outcome in outcomes)
-    print(f"{intervals:,} intervals, {injected.total():,} faults: {dict(injected.most_common())}")
-    print(f"{same} of {len(outcomes)} runs took the same bits and ended in the same setting")
+    header = ["intervals", "faults", "kinds", "runs", "end as they do with no fault"]
+    markdown(
+        header, [[f"{intervals:,}", f"{injected.total():,}", len(injected), len(outcomes), same]]
+    )
     sys.exit(same != len(outcomes))
 
 

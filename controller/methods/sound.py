@@ -88,7 +88,8 @@ class Sound(Method):
         if self._latest.error > _ROUGH:
             note(
                 f"{len(self._readings)} readings were too few or too noisy for 'sound', so its "
-                "channel estimate may be far out; take more with the option samples"
+                "channel estimate may be far out; take more with the option samples",
+                once=True,
             )
 
     def best(self) -> Setting:

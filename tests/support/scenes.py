@@ -27,6 +27,8 @@ HARVESTER = {"reading_noise": 0.045, "reading_noise_correlation": 0.5}
 ONE_BEAM = {"max_beams": 1, "peak_hold": False}
 FIRST_SEED = 1000
 _IDEAL_SPACING = 25  # intervals; drift changes the ideal power far more slowly than its setting
+_LIMITS = ("states", "off_state", "power_w")
+_ideals: dict[tuple[Any, ...], float] = {}  # the search for one takes longer than most runs
 
 
 @dataclass(frozen=True)
@@ -126,12 +128,15 @@ class Draw(OfflineBench):
             if found_for is cascaded or (now - then < _IDEAL_SPACING and not moved):
                 return ideal_w
         channel = self.channel()
-        self._ideal = (
-            cascaded,
-            now,
-            received_w(*channel, *ideal_setting(*channel, self.capabilities)),
+        key = (
+            channel[0].tobytes(),
+            channel[1].tobytes(),
+            *map(vars(self.capabilities).get, _LIMITS),
         )
-        return self._ideal[2]
+        if key not in _ideals:
+            _ideals[key] = received_w(*channel, *ideal_setting(*channel, self.capabilities))
+        self._ideal = cascaded, now, _ideals[key]
+        return _ideals[key]
 
     def share(self, setting: Setting) -> float:
         """Of the ideal RF power, so that a saturating rectifier flatters nobody."""
