@@ -13,7 +13,8 @@ from controller.cli.flags import BenchName, Json, Live, Sets, Simulate
 from controller.cli.overrides import parse_sets
 from controller.cli.progress import progress_of_work
 from controller.cli.watching import live_page
-from controller.procedures.measure import Measuring
+from controller.procedures.measure import measure_once
+from controller.procedures.measuring import Measuring
 from controller.procedures.named_setting import SETTING_KINDS
 from controller.record.writer import RUNS_FOLDER, check_unused, claim_folder
 from controller.studies import measure_over
@@ -82,7 +83,7 @@ def _measure(
         with prepared_bench(config, simulate) as bench:
             measuring = Measuring(settings, bench, intervals)
             with bench:
-                measuring.once(bench, folder())
+                measure_once(measuring, bench, folder())
 
 
 def _parse_over(over: list[str]) -> tuple[str, list[Any]]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import time
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -10,12 +9,14 @@ from functools import partial
 import numpy as np
 
 from controller.methods.base import Probe, Setting
-from controller.procedures.checks.contrast import ContrastSearch, Pair, silenced
+from controller.procedures.checks.contrast import ContrastSearch, silenced
 from controller.procedures.checks.finding import Finding
-from controller.procedures.checks.lag import LONGEST_HOLD, StepResponse, step_response
+from controller.procedures.checks.lag import lag_finding
 from controller.procedures.journal import Journal
 from controller.procedures.loop import Loop
 from controller.procedures.prober import Prober, attenuated
+from controller.procedures.receiver.step_response import StepResponse, full_step_response
+from controller.procedures.receiver.switching import Pair
 from drivers.bench.bench import Bench
 from drivers.errors import DeviceError, RunStopped
 from drivers.files.units import format_quantity
@@ -23,8 +24,6 @@ from drivers.files.units import format_quantity
 _ROUNDS = 24
 _RESOLVED = 0.8  # nine bits in ten are right
 _STEPS_DB = (10, 3, 1, 0.3, 0.1, 0.03, 0.01)
-_SETTLE_MARGIN = 1.25
-_SETTLE_TRIES = 3
 _NEEDS_LEVELS = "not tested: that takes a source whose level bitbeam can change"
 
 
@@ -37,9 +36,9 @@ class Diagnosis:
         self.loop = Loop(bench, self._journal.fault)
         self.prober = Prober(self.loop, self._journal)
         self._rng = np.random.default_rng(0)
-        self.search = ContrastSearch(self.prober, self._fits, self._rng)
+        self.search = ContrastSearch(self.prober)
         self.strong: Setting | None = None
-        """A setting that is heard well, once the bits are known to follow the pattern in time."""
+        """A setting that is detected well, once the bits are known to follow the pattern."""
 
     def findings(self) -> Iterator[Finding]:
         if silent := list(self._silent_devices()):
@@ -56,29 +55,28 @@ class Diagnosis:
         if link is None:
             yield self._no_link()
             return
-        pair, response = link
-        has_levels = self._fits.power_control
+        pair, inverted, has_levels = link.switched.pair, link.inverted, self._fits.power_control
         yield Finding("link", f"the receiver sees the {'transmitter' if has_levels else 'surface'}")
-        self.search.inverted = has_levels and response.inverted
+        self.search.inverted = has_levels and inverted
         yield self._polarity()
-        strong = pair[response.inverted and not has_levels]
-        patterns: tuple[Pair, StepResponse] | None = link
-        if not self._is_late(response):
+        strong = pair[inverted and not has_levels]
+        patterns: StepResponse | None = link
+        if not link.is_late(self.prober):
             self.search.stage = "surface effect"
             strong = self.search.extremes([strong, *self.search.draw(_ROUNDS)])[0]
             if has_levels:
                 patterns = self._first_told_apart(self.search.pattern_pairs(strong))
             yield _surface_effect(patterns is not None)
-            if patterns and patterns[1].late and patterns[1].ended:
-                pair, response = patterns  # the surface is what is slow
-        yield (lag := self._lag(pair, response))
+            if patterns and patterns.late and patterns.ended:
+                link = patterns  # the surface is what is slow
+        yield (lag := lag_finding(self.prober, self._journal, link))
         if lag.cause:
-            yield Finding("the rest", "not tested until the lag is cured", tested=False)
+            yield Finding("the rest", "not tested until the lag is fixed", tested=False)
             return
         self.strong = strong if patterns else None
         yield self._resolution(strong)
         if self._fits.peak_hold and not self.search.inverted:
-            weak = silenced(strong) if has_levels else pair[not response.inverted]
+            weak = silenced(strong) if has_levels else pair[not inverted]
             yield self._peak_hold(strong, weak)
 
     def _silent_devices(self) -> Iterator[Finding]:
@@ -108,12 +106,9 @@ class Diagnosis:
         )
         return Finding("speed", f"{rate:,.0f} intervals a second (latency: {latencies})")
 
-    def _first_told_apart(self, pairs: Iterable[Pair]) -> tuple[Pair, StepResponse] | None:
-        for pair in pairs:
-            reach = self.search.reach(pair)
-            if reach is not None and (response := step_response(self.prober, pair, reach)):
-                return pair, response
-        return None
+    def _first_told_apart(self, pairs: Iterable[Pair]) -> StepResponse | None:
+        responses = (full_step_response(self.prober, pair, self.search.stage) for pair in pairs)
+        return next(filter(None, responses), None)
 
     def _no_link(self) -> Finding:
         prober = self.prober
@@ -147,67 +142,6 @@ class Diagnosis:
             "a detector whose voltage falls as power rises. Switch `invert` in [receiver]",
         )
 
-    def _is_late(self, response: StepResponse) -> bool:
-        """Bits that never stop moving may be drift, unless they go on falling in silence."""
-        may_be_drift = response.delay is None and not self._fits.power_control
-        return response.late > 0 and (response.ended or not may_be_drift)
-
-    def _lag(self, pair: Pair, response: StepResponse) -> Finding:
-        by = "bits" if response.delay is None else "readings"
-        if not response.late:
-            return Finding("lag", f"none: the first interval after a change is settled (by {by})")
-        if not response.ended:
-            text = f"the {by} still move {LONGEST_HOLD} intervals after a change"
-            if not self._is_late(response):
-                return Finding("lag", f"could not tell: {text}, as in drift", tested=False)
-            return Finding(
-                "lag", text, "a very slow filter. Shorten it, or try a far longer `settle`"
-            )
-        stale = "the first interval" if response.late == 1 else f"{response.late} intervals"
-        text = f"{stale} after a change still showed the setting before (by {by})"
-        if response.delay is not None:
-            delay_s = response.delay * self._period_s(response)
-            text += f": about {format_quantity(delay_s, 's')} late"
-        return Finding("lag", text, self._cure(pair, response))
-
-    def _cure(self, pair: Pair, response: StepResponse) -> str:
-        """Names a longer `settle`, and tries it."""
-        settle_s = self._bench.config.settle_s
-        for _ in range(_SETTLE_TRIES):
-            settle_s = _rounded_up(
-                settle_s + _SETTLE_MARGIN * response.late * self._period_s(response)
-            )
-            key = f'settle = "{settle_s * 1e3:g} ms"'
-            advice = f"a buffer or a slow filter. Write {key} at the top of the bench file"
-            if self._bench.truth is not None:
-                return advice  # a simulator keeps its own clock, which no wait of ours moves
-            after = self._with_settle(settle_s, pair, response.late)
-            if after is None:
-                return f"{advice}, and check again"
-            if not after.late:
-                return f"{advice}: with that, the lag was gone"
-            if after.late >= response.late:
-                count = "1 reading" if after.late == 1 else f"{after.late} readings"
-                return (
-                    f"a queue that is always {count} behind, which no `settle` cures: a wait of "
-                    f"{format_quantity(settle_s, 's')} changed nothing. Switch off the meter's "
-                    "averaging, or have the driver drop that many before it reads"
-                )
-            response = after
-        return f"{advice}, and check again: that shortened the lag, but did not end it"
-
-    def _with_settle(self, settle_s: float, pair: Pair, reach: int) -> StepResponse | None:
-        usual_s, self._bench.settle_s = self._bench.settle_s, settle_s
-        try:  # a loop of its own, which expects the longer wait
-            prober = Prober(Loop(self._bench, self._journal.fault), self._journal)
-            return step_response(prober, pair, reach)
-        finally:
-            self._bench.settle_s = usual_s
-
-    def _period_s(self, response: StepResponse) -> float:
-        interval_s = self._bench.config.interval_s
-        return interval_s if self._bench.truth is not None else max(interval_s, response.period_s)
-
     def _resolution(self, strong: Setting) -> Finding:
         if not self._fits.power_control:
             return Finding("resolution", _NEEDS_LEVELS, tested=False)
@@ -216,7 +150,10 @@ class Diagnosis:
             # From several levels, so that one lucky edge of an ADC step proves nothing.
             offsets_db = self._rng.uniform(0, 1, 15) * (step_db < _STEPS_DB[0])
             levels = [attenuated(strong, offset_db) for offset_db in offsets_db]
-            if np.mean([self._duel(one, attenuated(one, step_db)) for one in levels]) < _RESOLVED:
+            if (
+                np.mean([self._compare_aba(one, attenuated(one, step_db)) for one in levels])
+                < _RESOLVED
+            ):
                 break
             resolved_db = step_db
         if resolved_db is None:
@@ -250,7 +187,7 @@ class Diagnosis:
             "its firmware has no peak hold, though the bench file or the driver says so",
         )
 
-    def _duel(self, one: Setting, other: Setting) -> int:
+    def _compare_aba(self, one: Setting, other: Setting) -> int:
         """1 if `one` wins in both orders, -1 if it loses both, and 0 for a tie."""
         _, up, down = (self.prober.play(s, "resolution") for s in (other, one, other))
         return (down - up) if self.search.inverted else (up - down)
@@ -265,9 +202,3 @@ def _surface_effect(is_seen: bool) -> Finding:
         "its bias supply is off, it is outside its band or out of the beam, "
         "or the direct path drowns it",
     )
-
-
-def _rounded_up(seconds: float) -> float:
-    """To two figures."""
-    unit = 10.0 ** (math.floor(math.log10(seconds)) - 1)
-    return math.ceil(seconds / unit - 1e-9) * unit

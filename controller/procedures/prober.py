@@ -10,7 +10,7 @@ import numpy as np
 from controller.methods.base import Probe, Setting
 from controller.procedures.journal import Journal
 from controller.procedures.loop import Loop
-from drivers.bench.bench import is_built_in
+from drivers.readings import as_feedback, feedback_of
 
 _DEEPEST_DB = 64.0
 _NEARLY_SILENT_DB = 32.0
@@ -26,17 +26,21 @@ class Prober:
 
     def __init__(self, loop: Loop, journal: Journal, counter: str = "n") -> None:
         """`counter` is what the record counts these intervals by."""
-        bench = journal.bench
+        self.bench = bench = journal.bench
         self.capabilities = fits = bench.capabilities
         self.reading_unit = bench.receiver.reading_unit
+        self._feedback = feedback_of(bench.receiver)
+        self.reading_falls = bench.receiver.reading_falls
         self.reading: float | None = None
         """That of the last interval."""
+        self.clipped = False
+        """Whether that was at the receiver's full scale."""
         reach_db = bench.transmitter.level_range_db
         if fits.antennas > 1:
             reach_db -= 10 * math.log10(fits.antennas) + _LEVEL_MARGIN_DB
         self.depth_db = float(np.clip(reach_db, 0, _DEEPEST_DB)) if fits.power_control else 0.0
         """How far the level can be lowered and still be what was asked."""
-        self.knows_levels = math.isfinite(reach_db) or is_built_in(bench.config, "transmitter")
+        self.knows_levels = math.isfinite(reach_db) or bench.transmitter.knows_levels
         """False for a lab's driver that does not say how low it goes. It may not go low at all."""
         self.silence_db = math.inf if self.knows_levels else _NEARLY_SILENT_DB
         """The loss that stands for silence. Such a driver may take the logarithm of the level."""
@@ -46,13 +50,29 @@ class Prober:
         self.last_bit: bool | None = None
         self._loop, self._journal, self._counter = loop, journal, counter
 
+    @property
+    def reads_power(self) -> bool:
+        """Whether the last interval gave a reading that is proportional to the power."""
+        return self._feedback == "power" and self.reading is not None
+
+    @property
+    def linear_reading(self) -> float:
+        """The last reading, not in dB. NaN if there was none."""
+        return math.nan if self.reading is None else as_feedback(self.reading, self.reading_unit)
+
+    def in_reading_unit(self, linear: float) -> float | None:
+        """The inverse of `linear_reading`. None for what the unit cannot express."""
+        if self.reading_unit.startswith("dB"):
+            linear = 10 * math.log10(linear) if linear > 0 else math.nan
+        return float(linear) if math.isfinite(linear) else None
+
     def play(self, setting: Setting, stage: str, loss_db: float = 0.0) -> bool:
         """Whether the energy rose, with `setting` lowered by `loss_db`."""
         probe = attenuated(setting, loss_db)
         seen = self._loop.interval(probe)
-        self.reading = seen.reading
+        self.reading, self.clipped = seen.reading, seen.clipped
         self.intervals += 1
-        self._count(seen.rose)
+        self.count_bit(seen.rose)
         self._journal.interval(probe, seen, stage, counter=self._counter)
         return seen.rose
 
@@ -61,11 +81,8 @@ class Prober:
         self.capabilities = dataclasses.replace(self.capabilities, power_control=False)
         self.depth_db = 0.0
 
-    def overhear(self, rose: bool) -> None:
-        """Take note of a method's bit."""
-        self._count(rose)
-
-    def _count(self, rose: bool) -> None:
+    def count_bit(self, rose: bool) -> None:
+        """A method's bits are counted too, to find one that is stuck."""
         self.bits += 1
         self.same_bits = self.same_bits + 1 if rose == self.last_bit else 1
         self.last_bit = rose

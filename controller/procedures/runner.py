@@ -15,17 +15,18 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from controller.methods.base import Method, Probe, Setting, checked_best
-from controller.procedures import detector
 from controller.procedures.delivery import checked_duration
 from controller.procedures.energy import EnergyMeter
-from controller.procedures.gain import Effort, GainMeasurement
+from controller.procedures.gain.of_run import gain_fields
 from controller.procedures.interval import Observation, OnInterval
 from controller.procedures.journal import Journal, status_after
 from controller.procedures.loop import Loop, TimeUp
 from controller.procedures.memory import FEWER_UNKNOWNS
-from controller.procedures.named_setting import UNIFORM, SettingName, uniform_setting
+from controller.procedures.named_setting import SettingName, uniform_setting
 from controller.procedures.prober import Prober
-from controller.procedures.run_recipe import choose_recipe as choose_recipe
+from controller.procedures.receiver.faults import DetectorFault
+from controller.procedures.receiver.step_response import STAGE
+from controller.procedures.receiver.watch import ReceiverWatch
 from controller.procedures.run_recipe import method_for_run
 from controller.procedures.true_scores import MOST_SCORED_PATHS, score
 from controller.procedures.truth_log import TruthLog
@@ -38,8 +39,7 @@ from drivers.errors import DeviceError, InputError, describe, role_of
 from drivers.safety.rf_state import warn_rf_may_be_on
 from drivers.safety.signals import shield
 
-_GAIN_EFFORT = Effort(enough_db=0.4, intervals=750)
-_TOO_SHORT_TO_CONDEMN = 100  # intervals of budget
+_TOO_SHORT_TO_BE_STUCK = 100  # an interval budget
 
 
 def run(
@@ -115,7 +115,7 @@ class Run:
         self._journal = Journal(bench, recorder, on_interval)
         self._loop = Loop(bench, self._journal.fault, overlap=True)
         self._prober = Prober(self._loop, self._journal, "gain_n")
-        self._watch = detector.DetectorWatch(self._prober, bench.config)
+        self._watch = ReceiverWatch(self._prober)
         self._uniform = uniform_setting(bench.capabilities)
         self._gain_fields: dict[str, Any] = {}
         is_timed = extent.duration_s is not None
@@ -135,10 +135,7 @@ class Run:
             # Small matrices gain nothing from threads, and a replay must round the same way.
             with threadpool_limits(1), self._bench.interlock.at_work():
                 self._learn()
-                if self._extent.measures_gain:
-                    self._measure_gain()
-                else:
-                    self._gain_fields = {"gain_note": "it was not measured, as asked"}
+                self._conclude()
         except TimeUp:
             self._gain_fields = {"gain_note": "the time on air was up before it was measured"}
         except MemoryError:
@@ -166,38 +163,27 @@ class Run:
         self._journal.interval(probe, seen, self._method.stage, self._method)
         self._loop.spent_s["record"] += time.perf_counter() - started
         self._meter.add(seen)
-        self._prober.overhear(seen.rose)
+        self._prober.count_bit(seen.rose)
         if self._watch.is_due(self._recorded):
-            self._test_detector()
+            self._test_receiver()
 
-    def _test_detector(self) -> None:
+    def _test_receiver(self) -> None:
         """Between two of the method's intervals, leaving the receiver's reference as it was."""
         self._truth_log.fetch_powers()
         reference = self._loop.reference
         self._watch.test(self._recorded, [checked_best(self._method), self._uniform])
         if reference is not None:
-            self._prober.play(reference, detector.STAGE)
+            self._prober.play(reference, STAGE)
 
-    def _measure_gain(self) -> None:
+    def _conclude(self) -> None:
         best, budget = checked_best(self._method), self._method.budget
-        is_trial = budget is not None and budget < _TOO_SHORT_TO_CONDEMN
-        is_sound = self._watch.conclude([best, self._uniform], may_condemn=not is_trial)
-        names = UNIFORM, "the learned setting"
-        comparison = GainMeasurement(
-            self._prober, names, (self._uniform, best), _GAIN_EFFORT, "gain"
-        )
-        reference, gain = comparison.gains(is_sound)
-        self._gain_fields = {
-            "gain_db": gain.gain_db,
-            "gain_low_db": gain.low_db,
-            "gain_high_db": gain.high_db,
-            "gain_by": gain.by,
-            "gain_note": gain.note,
-            "reading": gain.reading,
-            "reference_reading": reference.reading,
-            "reading_unit": None if gain.reading is None else self._prober.reading_unit,
-            "received_w": comparison.received_w(1),
-        }
+        may_be_stuck = budget is None or budget >= _TOO_SHORT_TO_BE_STUCK
+        if self._extent.measures_gain:
+            response = self._watch.conclude([best, self._uniform], may_be_stuck)
+            self._gain_fields = gain_fields(self._prober, self._journal, response, best)
+        else:
+            self._watch.conclude_briefly([best, self._uniform], may_be_stuck)
+            self._gain_fields = {"gain_note": "it was not measured, as asked"}
 
     def _finish(self, error: BaseException | None) -> Result:
         failure = None
@@ -272,7 +258,7 @@ class Run:
         self.result = dataclasses.replace(self.result, notes=self._journal.notes, **energy)
 
     def _end_journal(self, error: BaseException | None) -> None:
-        journal, is_void = self._journal, isinstance(error, detector.DetectorFault)
+        journal, is_void = self._journal, isinstance(error, DetectorFault)
         if self.result is not None:
             journal.result, journal.can_resume = self.result, not is_void
             journal.outcome = result_to_json(self.result)

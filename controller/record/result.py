@@ -16,6 +16,9 @@ _NUMBERS = (
     "gain_db",
     "gain_low_db",
     "gain_high_db",
+    "gain_over_flat_db",
+    "gain_over_flat_low_db",
+    "gain_over_flat_high_db",
     "reading",
     "reference_reading",
     "received_w",
@@ -47,11 +50,17 @@ class Result(Shown, Setting):
         gain_reference: "uniform", or "first probe" in records made by bitbeam 0.1.
         gain_by: "readings" or "bits", or None if the run ended before the gain was measured.
         gain_note: Why there is no figure, or what limits it.
+        gain_over_flat_db: The setting's power over that of `flat_setting`. None as for `gain_db`.
+        gain_over_flat_low_db: The lower end of its 95% confidence interval, or a lower bound.
+        gain_over_flat_high_db: The upper end, or None if it has none.
+        gain_over_flat_note: Why there is no such figure, or what limits it.
+        flat_setting: The strongest flat pattern that was tried, such as "flat:1" or "uniform".
+            None with no surface, or if nothing is known of the gain.
         gain_intervals: Those spent on the gain and on testing the detector.
         reading: The receiver's mean reading with the setting on air, if it has readings.
         reference_reading: The same with the reference on air.
         reading_unit: The unit of both, such as "W", "V" or "counts".
-        received_w: `reading` where that is a power that stands clear of the noise.
+        received_w: `reading` where that is a power that is clear of the noise and of full scale.
         channel_estimate: The method's estimate of the grouped channel, shape (groups, antennas),
             if it makes one. Bits fix neither its scale nor its common phase.
         direct_estimate: The static path on the same scale, shape (antennas,), if estimated.
@@ -81,6 +90,11 @@ class Result(Shown, Setting):
     gain_reference: str = "uniform"
     gain_by: str | None = None
     gain_note: str | None = None
+    gain_over_flat_db: float | None = None
+    gain_over_flat_low_db: float | None = None
+    gain_over_flat_high_db: float | None = None
+    gain_over_flat_note: str | None = None
+    flat_setting: str | None = None
     gain_intervals: int = 0
     reading: float | None = None
     reference_reading: float | None = None

@@ -10,7 +10,8 @@ from pathlib import Path
 
 from controller.procedures.interval import OnInterval
 from controller.procedures.journal import Journal, journal_in
-from controller.procedures.measure import Choices, Measuring, concluding
+from controller.procedures.measure import concluding
+from controller.procedures.measuring import Choices, Measuring
 from controller.record import layout
 from controller.record.log import DAMAGE
 from controller.record.measurement import MeasuredPoint, Measurement, point_to_json
@@ -118,7 +119,7 @@ def start(
     with stepping(twin, bench=opened) as stepper:
         own = stepper.prepare(over.config)
         over.check(own)
-        measuring = Measuring(settings, own, intervals)
+        measuring = Measuring(settings, own, intervals, alone=over.is_angle)
         stepper.open(over.points[0].config)
         recorder = None
         if (folder := out()) is not None:
@@ -148,7 +149,7 @@ def resume(recorder: Recorder, changes: Changes, on_interval: OnInterval | None)
                 "resuming retuned this transmitter, and a retune shifts the phases between its "
                 "antennas. The points after it may be those of another beam."
             )
-        measuring = Measuring(record.settings, own, intervals)
+        measuring = Measuring(record.settings, own, intervals, alone=over.is_angle)
         return _measure(over, measuring, stepper, recorder, on_interval)
 
 
@@ -199,6 +200,9 @@ def _measure_point(
     bench = stepper.open(point.config)
     journal.point(bench, point.label, f"{over.key} = {point.label} ({number + 1} of {total})")
     stepper.turn_to(point.angle_deg)
+    measuring.points_left = total - number - 1
+    if over.may_change_the_receiver:
+        measuring.retest()
     return MeasuredPoint(
         label=point.label,
         value=point.value,

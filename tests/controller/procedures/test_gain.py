@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controller import Method, load_record, run
-from controller.procedures.evidence import Evidence
 from controller.procedures.gain.by_bits import TieSearch
+from controller.procedures.martingale import BettingMartingale
 from controller.procedures.named_setting import uniform_setting
 from tests.support.gain_trials import trial
 from tests.support.world_bench import WorldBench, share_of_ideal
@@ -126,20 +126,20 @@ def test_a_gain_past_the_transmitters_level_range_is_a_bound():
 @given(st.floats(-60, 60), st.floats(0, 3), st.integers(0, 120))
 def test_a_search_cut_off_anywhere_holds_the_tie(gain_db, dead_zone_db, duels):
     search = TieSearch(64, 0.3)
-    steps, score = search.duels(), None
+    steps, score = search.comparisons(), None
     for _ in range(duels):
         try:
             lead_db = gain_db - steps.send(score)
         except StopIteration:
             break
         score = 0 if abs(lead_db) <= dead_zone_db else int(np.sign(lead_db))
-    low, high = search.range_db()
+    low, high = search.interval_db()
     assert (low is None or low < gain_db) and (high is None or gain_db < high)
 
 
 def test_fair_scores_rarely_reach_high_odds():
     reached = 0
     for scores in np.random.default_rng(0).choice([-1, 1], (400, 100)).tolist():
-        evidence = Evidence()
+        evidence = BettingMartingale()
         reached += any(evidence.add(score) or evidence.odds >= 10 for score in scores)
     assert 0 < reached <= 40
