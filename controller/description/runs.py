@@ -19,17 +19,26 @@ _SCORES = {
 
 
 def describe_run(result: Result) -> Description:
-    headlines = [_gain(result), power_of(result), *energy_of(result), _claim(result)]
+    headlines = [
+        _over_flat(result),
+        _gain(result),
+        power_of(result),
+        *energy_of(result),
+        _claim(result),
+    ]
     if result.faults:
         headlines.append(Headline("Faults retried", f"{result.faults:,}"))
-    about_gain = result.gain_note and f"about the gain, {result.gain_note}"
+    remarks = {"the gain": result.gain_note}
+    if gain_over_flat(result) and result.gain_over_flat_note != result.gain_note:
+        remarks["the gain over the flat pattern"] = result.gain_over_flat_note
+    notes = [*(f"about {what}, {note}" for what, note in remarks.items() if note), *result.notes]
     return Description(
         title=words.title(result.method, result.status, result.intervals),
         conditions=conditions(result.simulated or bool(result.simulation), result.feedback),
         warnings=words.ending(result.status, result.error),
         headlines=[headline for headline in headlines if headline],
         tables=_scores(result),
-        notes=[words.sentence(note) for note in (about_gain, *result.notes) if note],
+        notes=list(map(words.sentence, notes)),
         record=result.record,
     )
 
@@ -47,6 +56,18 @@ def gain_of(result: Result) -> Gain:
     """Over its `gain_reference`."""
     low_db, high_db = result.gain_low_db, result.gain_high_db
     return Gain(name=result.method, gain_db=result.gain_db, low_db=low_db, high_db=high_db)
+
+
+def gain_over_flat(result: Result) -> Gain | None:
+    """None unless a flat pattern was found that is stronger than the uniform one."""
+    if result.flat_setting in (None, "uniform"):
+        return None
+    return Gain(
+        name=str(result.flat_setting),
+        gain_db=result.gain_over_flat_db,
+        low_db=result.gain_over_flat_low_db,
+        high_db=result.gain_over_flat_high_db,
+    )
 
 
 def share_of_ideal(result: Result) -> float | None:
@@ -75,6 +96,13 @@ def power_of(result: Result) -> Headline | None:
     if (harvested_w := (result.simulation or {}).get("harvested_w")) is not None:
         return Headline("Simulated harvest", format_quantity(harvested_w, "W"), of_ideal)
     return None
+
+
+def _over_flat(result: Result) -> Headline | None:
+    if (gain := gain_over_flat(result)) is None:
+        return None
+    label = "Gain over the strongest flat pattern"
+    return words.gain_headline(label, gain, f"that pattern is {gain.name}")
 
 
 def _gain(result: Result) -> Headline:

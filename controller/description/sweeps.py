@@ -7,11 +7,13 @@ from collections.abc import Sequence
 
 from controller.description import words
 from controller.description.parts import Description, Headline, Row, Table
-from controller.record.measurement import Gain, gain_in_words
+from controller.record.measurement import Gain
 from controller.record.ranking import Ranking
 from controller.record.sweep import Sweep
 
 _MOST_TABLES = 100
+_OVER_UNIFORM = ("gain_db", "low_db", "high_db")
+_OVER_FLAT = ("gain_over_flat_db", "over_flat_low_db", "over_flat_high_db")
 
 
 def describe_sweep(sweep: Sweep) -> Description:
@@ -48,14 +50,26 @@ def _winner(rows: Sequence[Row]) -> list[Headline]:
     first, *others = rows
     if first["rank"] != 1 or not others:
         return []
-    gain = Gain(name="", gain_db=first["gain_db"], low_db=first["low_db"], high_db=first["high_db"])
     close = [
         _name(row)
         for row in others
-        if gain.low_db is None or row["high_db"] is None or row["high_db"] >= gain.low_db
+        if None in (first["low_db"], row["high_db"]) or row["high_db"] >= first["low_db"]
     ]
     unsettled = f"not told apart from {words.some(close)}" if close else ""
-    return [words.gain_headline(f"Highest gain over uniform, by {_name(first)}", gain, unsettled)]
+    gain, flat = _gain(first, _OVER_UNIFORM), _gain(first, _OVER_FLAT)
+    headlines = [Headline("Best method", _name(first), unsettled)]
+    if _flat_differs(first):
+        headlines.append(words.gain_headline("Its gain over the strongest flat pattern", flat))
+    return [*headlines, words.gain_headline("Its gain over uniform", gain)]
+
+
+def _gain(row: Row, keys: Sequence[str]) -> Gain:
+    gain_db, low_db, high_db = (row[key] for key in keys)
+    return Gain(name=row["method"], gain_db=gain_db, low_db=low_db, high_db=high_db)
+
+
+def _flat_differs(row: Row) -> bool:
+    return str(_gain(row, _OVER_FLAT)) not in ("not known", str(_gain(row, _OVER_UNIFORM)))
 
 
 def _name(row: Row) -> str:
@@ -64,17 +78,13 @@ def _name(row: Row) -> str:
 
 def _rows(rows: Sequence[Row]) -> list[Row]:
     """A column that says nothing new in any row is left out."""
-    flat_differs = any(
-        _over_flat(row)
-        not in ("not known", gain_in_words(row["gain_db"], row["low_db"], row["high_db"]))
-        for row in rows
-    )
+    flat_differs = any(map(_flat_differs, rows))
     bounded = any(row["gain_db"] is None for row in rows)
     shown = []
     for row in rows:
         cells = {"Method": f"{row['rank'] or '-'}. {row['method']}", "Feedback": row["feedback"]}
         if flat_differs:
-            cells["Gain over flat"] = _over_flat(row)
+            cells["Gain over flat"] = str(_gain(row, _OVER_FLAT))
         cells["Gain over uniform"] = _over_uniform(row)
         if row.get("share") is not None:
             cells["Of ideal"] = f"{row['share']:.1%}"
@@ -87,13 +97,7 @@ def _rows(rows: Sequence[Row]) -> list[Row]:
     return shown
 
 
-def _over_flat(row: Row) -> str:
-    return gain_in_words(
-        row["gain_over_flat_db"], row["over_flat_low_db"], row["over_flat_high_db"]
-    )
-
-
 def _over_uniform(row: Row) -> str:
-    gain = gain_in_words(row["gain_db"], row["low_db"], row["high_db"])
+    gain = str(_gain(row, _OVER_UNIFORM))
     gaps = ((row["bounds_only"], "only a bound"), (row["unknown"], "no gain"))
     return words.clauses(gain, *(f"{n} of {row['runs']} runs gave {what}" for n, what in gaps if n))

@@ -28,7 +28,7 @@ _BY_THE_METER = (
 _ABOUT_GAINS = "Bars are 95% confidence intervals, and a triangle is a bound."
 _ABOUT_TABLE = (
     "Brackets hold 95% confidence intervals. Only gains over the same setting, on the same bench, "
-    "rank runs."
+    "rank runs. A flat pattern has every element in one state."
 )
 
 
@@ -154,6 +154,8 @@ def _overview(records: Sequence[Record], names: Sequence[str]) -> Table:
     rows, data = [], []
     for number, (record, name, answer) in enumerate(zip(records, names, answers, strict=True), 1):
         summary = provenance.summary(record)
+        if "Gain over flat" in blank and record.result and record.result.flat_setting == "uniform":
+            answer["Gain over flat"] = answer["Gain over uniform"]
         rows.append({"Run": f"{number}. {name}"} | blank | answer | summary)
         facts = {heading.lower(): value for heading, value in summary.items() if heading != "Time"}
         data.append({"run": number, "name": name} | facts | _numbers(record))
@@ -166,6 +168,8 @@ def _answer(record: Record) -> Row:
     if (result := record.result) is None or result.gain_reference != "uniform":
         return {"Result": "; ".join(f"{h.label}: {h.value}" for h in describe(record).headlines)}
     answer = {"Gain over uniform": str(runs.gain_of(result))}
+    if flat := runs.gain_over_flat(result):
+        answer["Gain over flat"] = str(flat)
     if power := runs.power_of(result):
         answer["Power"] = power.value
     if (share := runs.share_of_ideal(result)) is not None:

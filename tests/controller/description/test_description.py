@@ -11,6 +11,7 @@ from controller import Delivery, Gain, MeasuredPoint, Measurement, Result
 from controller.cli.summary import print_summary
 from controller.description import describe
 from controller.record.measurement import measurement_to_json
+from controller.record.sweep import Checkpoint, MeasuredCell, Sweep, SweepPlan
 from controller.report.pages import Page
 from controller.report.parts import Account
 from drivers.json_arrays import encode
@@ -79,6 +80,29 @@ def test_every_layout_says_it_all(shown, words, capsys):
     for layout in (capsys.readouterr().out, str(shown), page):
         assert [word for word in words if word not in layout] == []
         assert "RF is off" not in layout  # only the bench can say so
+
+
+def test_the_gain_over_the_strongest_flat_pattern_leads_where_it_differs():
+    flat = {"gain_over_flat_db": 0.7, "gain_over_flat_low_db": 0.5, "gain_over_flat_high_db": 0.9}
+    assert list(headlines(result(flat_setting="flat:1", **flat)).items()) == [
+        ("Gain over the strongest flat pattern", "0.7 dB"),
+        ("Gain over the uniform setting", "10.2 dB"),
+    ]
+    assert len(headlines(result(flat_setting="uniform", gain_over_flat_db=10.2))) == 1
+    unknown = result(flat_setting="flat:1", gain_over_flat_note="it is out of reach")
+    assert next(iter(headlines(unknown).values())) == "not known" and "reach" in str(unknown)
+
+
+def test_a_sweep_names_its_best_method_and_never_ranks_by_bounds():
+    def sweep(*ends):
+        names = {"study": "s", "twin": False, "steps": [], "methods": ["a", "b"]}
+        cells = [MeasuredCell("r", [Checkpoint(9, *end)], Checkpoint(9, 1, 0, 2)) for end in ends]
+        plan = SweepPlan(**names, points=[{}], seeds=[0])
+        return Sweep(plan=plan, cells=dict(enumerate(cells)), on_equipment=True)
+
+    assert list(headlines(sweep((3, 2, 4), (9, 8, 10))).values()) == ["b", "1.0 dB", "9.0 dB"]
+    bounded = sweep((None, 3, None), (None, 9, None))
+    assert headlines(bounded) == {} and "at least 9.0 dB" in describe(bounded).text()
 
 
 def test_a_reading_that_is_only_a_bound_is_never_a_figure():
