@@ -37,7 +37,8 @@ if TYPE_CHECKING:
         OutputSwitchedOff,
         RunStopped,
     )
-    from drivers.interfaces import Capabilities, Positioner, Receiver, Surface, Transmitter
+    from drivers.interfaces import Capabilities, Receiver, Surface, Transmitter
+    from drivers.positioner import Positioner
     from drivers.safety.rf_state import RfState
 else:
     __getattr__, __dir__ = lazy_exports(
@@ -55,11 +56,11 @@ else:
             ],
             "drivers.interfaces": [
                 "Capabilities",
-                "Positioner",
                 "Receiver",
                 "Surface",
                 "Transmitter",
             ],
+            "drivers.positioner": ["Positioner"],
             "drivers.safety.rf_state": ["RfState"],
         },
     )

@@ -8,7 +8,7 @@ from numbers import Real
 
 from drivers.bench.schema import PositionerKeys
 from drivers.errors import DeviceError
-from drivers.interfaces import Positioner
+from drivers.positioner import Positioner
 
 _USUAL_SETTLE_S = 0.5
 _QUICKEST_POLL_S, _SLOWEST_POLL_S = 0.02, 0.1  # G-code controllers take ten queries a second

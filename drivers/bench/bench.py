@@ -12,15 +12,11 @@ from drivers.bench.asking import Ask, ask_person
 from drivers.bench.config import BenchConfig, Changes, load_bench
 from drivers.bench.devices import BenchDevices
 from drivers.bench.equipment import equipment_names, file_names, lock_names
-from drivers.bench.registry import BUILT_IN
 from drivers.bench.turning import Turning
 from drivers.errors import InputError, RunStopped, blame, describe
-from drivers.interfaces import (
-    Device,
-    Positioner,
-    Transmitter,
-)
+from drivers.interfaces import Device, Transmitter
 from drivers.notes import collecting_notes
+from drivers.positioner import Positioner
 from drivers.readings import has_readings
 from drivers.safety.guard import Guard
 from drivers.safety.interlock import Interlock
@@ -276,11 +272,6 @@ class Bench(BenchDevices):
             if self._interlock is not None:
                 self._interlock.remove()
             _close("transmitter", transmitter)
-
-
-def is_built_in(config: BenchConfig, role: str) -> bool:
-    """Whether this role's driver is one of ours, and not a lab's own."""
-    return config.devices[role].driver in BUILT_IN[role]
 
 
 def _close(role: str, device: Device) -> Exception | None:

@@ -5,8 +5,9 @@ from __future__ import annotations
 from importlib.metadata import entry_points
 
 from drivers.errors import InputError, suggest
-from drivers.interfaces import Device, Positioner, Receiver, Surface, Transmitter
+from drivers.interfaces import Device, Receiver, Surface, Transmitter
 from drivers.loading.classes import gather_families, load_class, suggest_class
+from drivers.positioner import Positioner
 
 ENTRY_POINT_GROUP = "bitbeam.drivers"
 _FAMILIES = ("sim", "iio", "uhd", "scpi", "serial", "manual")

@@ -16,8 +16,9 @@ from drivers.bench.config import BenchConfig
 from drivers.bench.equipment import lock_names
 from drivers.bench.truth import SimulatedArc
 from drivers.errors import DeviceError, InputError, blame, describe
-from drivers.interfaces import Device, Positioner
+from drivers.interfaces import Device
 from drivers.notes import note
+from drivers.positioner import Positioner
 from drivers.safety.job import current_job
 from drivers.safety.locks import locked
 from drivers.safety.rf_state import RfState

@@ -16,8 +16,8 @@ from pydantic import Field
 
 from drivers.bench.schema import Timeout
 from drivers.errors import DeviceError, InputError
-from drivers.interfaces import Positioner
 from drivers.notes import note
+from drivers.positioner import Positioner
 from drivers.serial.angle_text import AngleText
 from drivers.serial.device import (
     USUAL_BAUD,

@@ -12,7 +12,7 @@ import re
 
 from drivers.bench.schema import Timeout, is_placeholder
 from drivers.errors import DeviceError, InputError
-from drivers.interfaces import Positioner
+from drivers.positioner import Positioner
 from drivers.serial.device import USUAL_BAUD
 from drivers.serial.link import SerialLink, Setback
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from drivers.interfaces import Positioner
+from drivers.positioner import Positioner
 
 
 class SimPositioner(Positioner):
