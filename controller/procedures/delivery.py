@@ -15,7 +15,7 @@ from controller.procedures.energy import EnergyMeter
 from controller.procedures.interval import OnInterval
 from controller.procedures.journal import Journal, journal_of, status_after
 from controller.procedures.loop import Loop, TimeUp
-from controller.procedures.named_setting import SettingName, named_setting
+from controller.procedures.named_setting import SETTING_KINDS, SettingName, named_setting
 from controller.record.display import Shown
 from drivers.bench.bench import Bench
 from drivers.errors import InputError, RunStopped, describe, role_of
@@ -75,8 +75,8 @@ def apply(
     Args:
         bench: An open bench.
         setting: A `Setting` or `Result`, with beams of shape (antennas, n_beams) in sqrt(W) and a
-            reflection of shape (groups,). Or a run's folder, "uniform", or a CSV file of state
-            codes laid out like the front.
+            reflection of shape (groups,). Or a name as the command takes it: a record's folder,
+            "uniform", "steer:30", a file of codes or phases, or an export.
         duration_s: How long. The guard keeps to it even if this process is suspended.
             None: until Ctrl-C or a stop.
         out: A new folder for the record.
@@ -118,7 +118,7 @@ def _checked(setting: Setting | SettingName, bench: Bench) -> Probe:
     if not isinstance(setting, Setting):
         raise InputError(
             f"a {type(setting).__name__} is no setting; give a Setting(beams, reflection), "
-            'a Result, a run\'s folder, "uniform" or a CSV file'
+            f"a Result, {SETTING_KINDS}"
         )
     checked = checked_setting("the setting", setting, bench.capabilities)
     return Probe(checked.beams, checked.reflection)

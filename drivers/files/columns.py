@@ -94,12 +94,12 @@ def _parts(names: list[ColumnName]) -> dict[int, str]:
     phases = [index for index, part in parts.items() if part in PHASES]
     subjects = {names[index].subject for index in parts if index not in phases}
     if any(names[index].says_phase for index in phases):
-        doubtful = [index for index in phases if not names[index].says_phase]
+        conditions = [index for index in phases if not names[index].says_phase]
     elif subjects or len(phases) == 1:
-        doubtful = [index for index in phases if names[index].subject not in {"", *subjects}]
+        conditions = [index for index in phases if names[index].subject not in {"", *subjects}]
     else:
-        doubtful = [index for index in phases if is_direction(names[index].words)]
-    return {index: part for index, part in parts.items() if index not in doubtful}
+        conditions = [index for index in phases if is_direction(names[index].words)]
+    return {index: part for index, part in parts.items() if index not in conditions}
 
 
 def is_direction(words: str) -> bool:

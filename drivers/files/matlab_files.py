@@ -50,6 +50,7 @@ def read_matlab(path: Path, only: Sequence[str] = ()) -> dict[str, Any]:
             return dict(_from_hdf5(path, "", file, file, 0, only))
     with path.open("rb") as file:
         # One at a time, so that a variable that scipy fails on does not hide the others.
+        pieces: list[tuple[str, Any]]  # scipy takes open files, though its stubs name only paths
         pieces = matlab.varmats_from_mat(file) if version else [("", io.BytesIO(file.read()))]
     variables: dict[str, Any] = {}
     size = 0

@@ -57,17 +57,19 @@ def read_state(
 
 def _plain_list(file: ArrayFile, name: str) -> ComplexArray:
     """Real numbers could be one part of each state, or anything else, unless they look whole."""
-    in_doubt = False
+    is_ambiguous = False
     if isinstance(sheet := file.contents[name], Sheet):
         file.contents[name] = sheet = _without_series_name(sheet)
         headings = [sheet.header[i] for i in sort_columns(sheet).others if i < len(sheet.header)]
         unknown = any(ColumnName.of(heading).words not in _VALUE_HEADINGS for heading in headings)
         # Two plain numbers in a row are as likely a state's two parts as two states.
-        in_doubt = unknown or len(sheet.rows) == 1
+        is_ambiguous = unknown or len(sheet.rows) == 1
     states = file.take(name, "states", _is_list)
-    in_doubt = (in_doubt or np.abs(states).max(initial=0) > 1) and not file.holds_complex(name)
+    is_ambiguous = (is_ambiguous or np.abs(states).max(initial=0) > 1) and not file.holds_complex(
+        name
+    )
     mixed = isinstance(sheet, Sheet) and len(sheet.rows) == 1 and not sheet.is_complex(0)
-    if not _is_list(states.shape) or in_doubt or (mixed and abs(states.flat[0]) > 1):
+    if not _is_list(states.shape) or is_ambiguous or (mixed and abs(states.flat[0]) > 1):
         raise InputError(
             f"{file.place(name)}: cannot tell what the columns mean; name them in a first "
             f"row of a CSV file as {SPELLINGS}, or give one column of complex numbers like 0.8-0.1j"
