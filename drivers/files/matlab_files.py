@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -50,11 +50,11 @@ def read_matlab(path: Path, only: Sequence[str] = ()) -> dict[str, Any]:
             return dict(_from_hdf5(path, "", file, file, 0, only))
     with path.open("rb") as file:
         # One at a time, so that a variable that scipy fails on does not hide the others.
-        pieces: list[tuple[str, Any]]  # scipy takes open files, though its stubs name only paths
         pieces = matlab.varmats_from_mat(file) if version else [("", io.BytesIO(file.read()))]
     variables: dict[str, Any] = {}
     size = 0
-    for name, piece in pieces:
+    # scipy takes open files, though its stubs name only paths
+    for name, piece in cast(Any, pieces):
         if name and only and name not in only:
             continue
         listed = [] if name == _OBJECT else matlab.whosmat(piece)
