@@ -13,7 +13,8 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from controller.methods.base import Method, Setting, checked_best
-from controller.procedures.named_setting import uniform_setting
+from controller.procedures.gain.of_run import flat_names
+from controller.procedures.named_setting import named_setting, uniform_setting
 from controller.record.layout import Recipe
 from controller.record.sweep import Checkpoint, Outcome
 from controller.studies.in_process import ideal_w
@@ -82,14 +83,14 @@ def _play(bench: OfflineBench, method: Method) -> Outcome:
     for _ in bench.steps(method):
         if answer := answers.keep(method.intervals, method):
             checkpoints.append(gain_of(answer))
-    final = method.best()
-    return Outcome(
-        method.intervals,
-        bench.harvested_w(final),
-        ideal_w(bench),
-        [*checkpoints, gain_of(final)],
-        feedback="bits" if bench.capabilities.feedback == "bits" else "readings",
-    )
+    final, fits, over_flat = method.best(), bench.capabilities, None
+    final_w = bench.harvested_w(final)
+    if fits.groups:
+        flat_w = max(bench.harvested_w(named_setting(name, bench)) for name in flat_names(fits))
+        over_flat = _true_gain(method.intervals, final_w, flat_w)
+    checkpoints.append(gain_of(final))
+    feedback = "bits" if fits.feedback == "bits" else "readings"
+    return Outcome(method.intervals, final_w, ideal_w(bench), checkpoints, over_flat, feedback)
 
 
 def _true_gain(intervals: int, power_w: float, reference_w: float) -> Checkpoint:

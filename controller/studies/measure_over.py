@@ -179,7 +179,7 @@ def _measure(
     first = stepper.open(over.points[min(len(found.points), len(over.points) - 1)].config)
     with journal_in(first, recorder, on_interval) as journal, concluding(journal, lambda: found):
         journal.can_resume = True
-        with contextlib.closing(stepper):  # a failure to switch off belongs on the record
+        with stepper:  # a failure to switch off belongs on the record
             for number in range(len(found.points), len(over.points)):
                 point = _measure_point(over, number, measuring, stepper, journal)
                 unit = measuring.reading_unit or found.reading_unit

@@ -165,10 +165,17 @@ class _Sweep:
         final = Checkpoint(
             result.intervals, result.gain_db, result.gain_low_db, result.gain_high_db
         )
+        over_flat = Checkpoint(
+            result.intervals,
+            result.gain_over_flat_db,
+            result.gain_over_flat_low_db,
+            result.gain_over_flat_high_db,
+        )
         earlier, notes = _measured(bench, answers.kept)
         return MeasuredCell(
             record=folder.relative_to(home).as_posix(),
             checkpoints=[*earlier, final],
+            over_flat=over_flat if result.flat_setting else None,
             feedback=result.feedback,
             reading=result.reading,
             reading_unit=result.reading_unit,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from typing import Any, Self
 
 from drivers.bench.asking import Ask, ask_person
 from drivers.bench.bench import Bench
@@ -21,10 +22,19 @@ class Stepper:
     The bench stays open while its keys stay the same, so that its transmitter is not retuned.
     """
 
-    def __init__(self, held: ExitStack, twin: bool, ask: Ask | None, bench: Bench | None) -> None:
-        self._held, self._twin, self._ask, self._bench = held, twin, ask, bench
+    def __init__(self, twin: bool, ask: Ask | None, bench: Bench | None) -> None:
+        self._twin, self._ask, self._bench = twin, ask, bench
+        self._held = ExitStack()
         self._angle_deg: float | None = None
         self._is_reopened = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *ending: Any) -> None:
+        """Closes as `close` does. The bench is shown the error, to add how RF stands."""
+        self._bench = None
+        self._held.__exit__(*ending)
 
     def prepare(self, config: BenchConfig) -> Bench:
         """The bench with these keys, to check things against. It may not be open yet."""
@@ -58,8 +68,7 @@ class Stepper:
 
     def close(self) -> None:
         """Switch off and close the devices. They stay locked."""
-        self._bench = None
-        self._held.close()
+        self.__exit__(None, None, None)
 
 
 @contextmanager
@@ -68,8 +77,8 @@ def stepping(twin: bool, ask: Ask | None = None, bench: Bench | None = None) -> 
 
     `bench` is one that the caller has open, and closes.
     """
-    with one_job(), ExitStack() as held:
-        yield Stepper(held, twin, ask, bench)
+    with one_job(), Stepper(twin, ask, bench) as stepper:
+        yield stepper
 
 
 def note_raised_power(own_w: float, most_w: float) -> None:

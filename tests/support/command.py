@@ -28,7 +28,7 @@ def bitbeam_json(*arguments, cwd, status=0):
 
 
 @contextmanager
-def started(*arguments, cwd):
+def started(*arguments, cwd, **options):
     """A running `bitbeam`, in a process group of its own, killed at the end."""
     with subprocess.Popen(
         [*BITBEAM, *map(str, arguments)],
@@ -37,6 +37,7 @@ def started(*arguments, cwd):
         stderr=subprocess.PIPE,
         encoding="utf-8",
         start_new_session=True,
+        **options,
     ) as process:
         try:
             yield process

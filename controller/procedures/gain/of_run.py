@@ -14,6 +14,7 @@ from controller.procedures.named_setting import UNIFORM, named_setting, uniform_
 from controller.procedures.prober import Prober
 from controller.procedures.receiver.step_response import StepResponse
 from controller.record.measurement import Gain
+from drivers.interfaces import Capabilities
 
 _STAGE = "gain"
 _LEARNED = "the learned setting"
@@ -61,7 +62,7 @@ def _over_flat(
     prober: Prober, receiver: KnownReceiver, best: Setting, over_uniform: Gain
 ) -> tuple[str, Gain]:
     """A few comparisons choose the flat pattern. Only one that beats uniform is measured."""
-    flats = {name: named_setting(name, prober.bench) for name in _flat_names(prober)}
+    flats = {name: named_setting(name, prober.bench) for name in flat_names(prober.capabilities)}
     choosing = Comparison(prober, receiver, flats, _EFFORT_OVER_FLAT, _STAGE)
     ranks = tournament(choosing.rose, len(flats), _CHOOSING_INTERVALS)
     name = list(flats)[ranks.index(1) if 1 in ranks else 0]
@@ -74,11 +75,11 @@ def _over_flat(
     return name, gain
 
 
-def _flat_names(prober: Prober) -> list[str]:
+def flat_names(capabilities: Capabilities) -> list[str]:
     """Uniform, and the other states; or of many, those that reach furthest in four directions."""
-    if prober.capabilities.states is None:
+    if capabilities.states is None:
         return [UNIFORM, *(f"flat:{n * 360 // _MOST_FLATS}deg" for n in range(1, _MOST_FLATS))]
-    states = np.array(prober.capabilities.states)
+    states = np.array(capabilities.states)
     codes = np.arange(len(states))
     if len(states) > _MOST_FLATS:
         turns = np.exp(2j * np.pi * np.arange(_MOST_FLATS) / _MOST_FLATS)

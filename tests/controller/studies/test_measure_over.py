@@ -18,14 +18,16 @@ from bitbeam import (
 )
 from controller.procedures import events
 from controller.procedures.named_setting import named_setting
-from controller.studies.stepping import Stepper
+from controller.studies.stepping import note_raised_power
 from drivers.bench.config import load_bench
+from drivers.files.units import parse_quantity
+from sim_devices.bench import prepared_bench
 from sim_devices.world import World
 from tests.support.command import bitbeam_json
 from tests.support.twins import served
 
 SMALL = {"surface.rows": 8, "surface.columns": 8, "positioner.driver": "sim"}
-QUICK = {"intervals": 100}
+QUICK = {"intervals": 6}
 
 
 def stop_at(label):
@@ -84,29 +86,40 @@ def test_over_angle_the_bench_is_opened_once_and_limits_are_checked_first(tmp_pa
     assert len(benches) == 1
 
 
+def test_a_slow_bench_spends_few_intervals_on_each_point_and_knows_how_many_are_left():
+    def intervals_over(angles):
+        seen = []
+        found = measure_over(
+            bench, "steer:-20:20:20", "angle", angles, intervals=3, on_interval=seen.append
+        )
+        assert seen[-1].expected == pytest.approx(found.intervals, abs=3)
+        return found
+
+    with simulate("beam-pattern", {"interval": "1 ms", "positioner": {"driver": "sim"}}) as bench:
+        one, three = intervals_over([-20]), intervals_over([-20, 0, 20])
+    each = (three.intervals - one.intervals) / 2 / len(one.settings)
+    assert 2 <= each <= 4  # so the receiver is tested only once
+    assert [point.best for point in three.points] == ["steer:-20", "steer:0", "steer:20"]
+
+
 def test_an_open_bench_can_only_be_turned():
     with simulate("room") as bench, pytest.raises(InputError, match="only be turned"):
         measure_over(bench, "uniform", "power", ["0 dBm"])
 
 
 def test_the_bench_stays_locked_between_two_values(tmp_path, monkeypatch):
-    def try_to_open():
-        with pytest.raises(DeviceError, match="in use"), open_bench(path):
-            pass
-        tried.append(True)
+    def prepare(config, twin):
+        if world.intervals:  # the first value's bench has been closed
+            with ThreadPoolExecutor() as elsewhere, pytest.raises(DeviceError, match="in use"):
+                elsewhere.submit(open_bench(path).__enter__).result()
+            tried.append(config.power_w)
+        return prepared_bench(config, twin)
 
-    def close(stepper):
-        was_open = stepper._bench is not None and stepper._bench.is_open
-        original(stepper)
-        if was_open:
-            with ThreadPoolExecutor() as elsewhere:
-                elsewhere.submit(try_to_open).result()
-
-    original, tried = Stepper.close, []
-    monkeypatch.setattr(Stepper, "close", close)
-    with served(tmp_path, "generator-ris", {"interval": "1 ms"}) as (_, path):
-        measure_over(path, "flat:1", "power", ["0 dBm", "5 dBm"], **QUICK)
-    assert len(tried) == 2
+    tried = []
+    monkeypatch.setattr("controller.studies.stepping.prepared_bench", prepare)
+    with served(tmp_path, "generator-ris", {"interval": "1 ms"}) as (world, path):
+        measure_over(path, "flat:1", "power", ["1 mW", "2 mW"], **QUICK)
+    assert tried == [0.002]
 
 
 def test_a_power_above_the_benchs_own_is_warned_of_and_never_becomes_its_own(tmp_path, caplog):
@@ -121,7 +134,9 @@ def test_a_power_above_the_benchs_own_is_warned_of_and_never_becomes_its_own(tmp
     assert "above the bench's own" in found.notes[0] and record.notes == found.notes
     assert [point.power_w for point in found.points] == pytest.approx([1.995, 0.1], rel=1e-3)
     assert record.capabilities.power_w == load_bench(out / "bench.toml").power_w == 1
-    assert not measure_over("room", "flat:1", "power", ["30 dBm"], **QUICK).notes
+    caplog.clear()
+    note_raised_power(1.0, parse_quantity("30 dBm", "w"))
+    assert not caplog.text
 
 
 def test_each_frequency_records_the_codes_that_were_sent(tmp_path):
@@ -172,8 +187,9 @@ def test_a_killed_measurement_keeps_its_points_and_goes_on_from_the_next(tmp_pat
     changes, out = SMALL | {"feedback": "readings"}, tmp_path / "m"
     arguments = ("room", ["uniform", "random:1"], key, values)
     whole = measure_over(*arguments, changes=changes, **QUICK)
-    with stop_at(values[2]), pytest.raises(KeyboardInterrupt):
+    with stop_at(values[2]), pytest.raises(KeyboardInterrupt) as interruption:
         measure_over(*arguments, changes=changes, out=out, **QUICK)
+    assert interruption.value.__notes__ == ["RF is off."]
     assert load_record(out).measurement.status == "interrupted"
 
     lines = (out / "log.jsonl").read_bytes().splitlines(keepends=True)

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -14,7 +15,7 @@ from controller.studies.study import Study
 from drivers.bench.config import load_bench
 from drivers.bench.saving import save_bench
 from sim_devices.world import World
-from tests.support.command import bitbeam
+from tests.support.command import bitbeam, read_until, started
 from tests.support.twins import rf_on, served
 
 SMALL = {"surface.groups": "columns", "settle": 0, "simulation.channel": "room"}
@@ -214,3 +215,14 @@ def test_a_sweep_goes_on_at_a_new_address_but_not_with_another_panel(tmp_path, n
 def test_addresses_also_say_how_many_devices_there_are(then, now, differs):
     tables = [{"transmitter": {"resource": one} if one else {}} for one in (then, now)]
     assert rewired(*tables) == ["transmitter.resource"] * differs
+
+
+def test_off_ends_a_sweep_that_waits_for_a_person(tmp_path):
+    with served(tmp_path, "generator-ris", SMALL) as (world, bench_file):
+        arguments = ("sweep", study(tmp_path, STUDY + STEPS), "--equipment")
+        with started(*arguments, cwd=tmp_path, stdin=subprocess.PIPE) as process:
+            read_until(process.stderr, "Now move the receiver")
+            assert "RF is off" in bitbeam("off", bench_file, cwd=tmp_path).stdout
+            assert process.wait(timeout=60) == 3
+            assert "0 of 8 cells are finished" in process.stderr.read()
+        assert world.intervals == 0

@@ -122,6 +122,15 @@ def test_a_curve_holds_the_answers_that_shorter_runs_would_give(tmp_path):
     assert long.checkpoints[1] == short.checkpoints[-1] != long.checkpoints[-1]
 
 
+def test_a_cell_also_has_its_gain_over_the_strongest_flat_pattern(tmp_path):
+    (tmp_path / "s.toml").write_text(
+        'bench = "room"\nmethods = ["random"]\nseeds = 1\n'
+        "[grid]\nstatic_path = [false]\nsurface.states = [[[0.1, 0], [-1, 0]]]"
+    )
+    (outcome,) = map(run_cell, Study(tmp_path / "s.toml").cells())
+    assert outcome.checkpoints[-1].gain_db - outcome.over_flat.gain_db == pytest.approx(20)
+
+
 def test_angles_and_both_kinds_of_feedback_with_no_surface(tmp_path, no_plots):
     (tmp_path / "own.py").write_text(OWN_CODE)
     (tmp_path / "study.toml").write_text(
