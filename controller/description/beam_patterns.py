@@ -14,10 +14,9 @@ def describe_beam_patterns(found: Measurement) -> Description:
     """What a measurement over angle has to say besides its gains."""
     patterns, unit = found.beam_patterns, found.reading_unit and linear_unit(found.reading_unit)
     if not patterns or not unit:
-        gives = f"readings in {unit}, which are not powers" if unit else "bits alone"
         note = (
-            f"The receiver gives {gives}, so this is the gain over the first setting at each "
-            "angle, not a beam pattern. It has no peak, 3 dB width or side lobe."
+            "a peak, 3 dB width and side lobe need readings of power. Without them, this is the "
+            "gain over the first setting."
         )
         return Description(title="", notes=[note])
     figures = {pattern.name: _figures(pattern, unit) for pattern in patterns}
@@ -30,7 +29,7 @@ def describe_beam_patterns(found: Measurement) -> Description:
         title="",
         headlines=figures[patterns[0].name] if len(patterns) == 1 else _peaks(figures),
         tables=[Table(rows, "beam-patterns", [vars(p) | {"reading_unit": unit} for p in patterns])],
-        notes=[f"For {words.some(names)}, {note}." for note, names in reasons.items()],
+        notes=[f"for {words.some(names)}, {note}." for note, names in reasons.items()],
     )
 
 

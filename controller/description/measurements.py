@@ -8,8 +8,7 @@ from collections.abc import Sequence
 from controller.description import words
 from controller.description.beam_patterns import describe_beam_patterns
 from controller.description.parts import Description, Headline, Row, Table
-from controller.record.measurement import Gain, MeasuredPoint, Measurement, linear_reading
-from drivers.readings import is_power
+from controller.record.measurement import Gain, MeasuredPoint, Measurement
 
 MOST_UNRANKED = 4
 """More settings than this are a codebook, and are listed with the strongest first."""
@@ -115,7 +114,7 @@ def _gains(found: Measurement, remarks: Sequence[str]) -> Table:
             if len(gains) > 1:
                 row["Gain (95% confidence interval)"] = _gain(gain, gains[0])
             if unit is not None:
-                row["Reading"] = _reading(gain, unit)
+                row["Reading"] = words.mean_reading(gain, unit)
             if gain.note:
                 row["Note"] = f"[{remarks.index(gain.note) + 1}]"
             rows.append(row)
@@ -138,16 +137,3 @@ def _gain(gain: Gain, reference: Gain) -> str:
     if (gain.gain_db, gain.low_db, gain.high_db) != (None, None, None):
         return f"{gain}, by {gain.by}"
     return {True: "stronger", False: "weaker", None: "not known"}[gain.stronger]
-
-
-def _reading(gain: Gain, unit: str) -> str:
-    mean, low, high = (
-        None if value is None else words.reading_in_words(value, unit)
-        for value in (gain.reading, gain.reading_low, gain.reading_high)
-    )
-    if bool(low) != bool(high):
-        return f"at least {low}" if low else f"at most {high}"
-    _, least, most = linear_reading(gain, unit)
-    if is_power(unit) and (most or 0) > 0 >= (least or 0):
-        return f"at most {high}"  # lost in the noise
-    return f"{mean} ({low} to {high})" if mean and low != high else mean or words.UNKNOWN

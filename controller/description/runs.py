@@ -86,16 +86,23 @@ def power_of(result: Result) -> Headline | None:
         detail = words.clauses(words.power_in_dbm(result.received_w), simulated)
         return Headline("Received power", format_quantity(result.received_w, "W"), detail)
     if result.reading is not None:
-        unit, reference = result.reading_unit or "", ""
-        if result.reference_reading is not None:
-            reference = words.reading_in_words(result.reference_reading, unit)
-            reference += f" with {reference_in_words(result)}"
-        caveat = "not known to be a true power" if unit == "W" else "not a calibrated power"
-        detail = words.clauses(reference, caveat, simulated)
-        return Headline("Final reading", words.reading_in_words(result.reading, unit), detail)
+        final = _reading(result, result.reading, result.reading_low, result.reading_high)
+        ends = result.reference_reading_low, result.reference_reading_high
+        first = _reading(result, result.reference_reading, *ends)
+        detail = words.clauses(
+            f"{first} with {reference_in_words(result)}" * (result.reference_reading is not None),
+            "not known to be the power" if result.reading_unit == "W" else "not a calibrated power",
+            simulated,
+        )
+        return Headline("Final reading", final, detail)
     if (harvested_w := (result.simulation or {}).get("harvested_w")) is not None:
         return Headline("Simulated harvest", format_quantity(harvested_w, "W"), of_ideal)
     return None
+
+
+def _reading(result: Result, mean: float | None, low: float | None, high: float | None) -> str:
+    read = Gain(name="", reading=mean, reading_low=low, reading_high=high)
+    return words.mean_reading(read, result.reading_unit or "", with_interval=False)
 
 
 def _over_flat(result: Result) -> Headline | None:
@@ -109,7 +116,8 @@ def _gain(result: Result) -> Headline:
     label, gain = f"Gain over {reference_in_words(result)}", gain_of(result)
     if result.gain_by is None and gain.gain_db is None:
         return Headline(label, "not measured")
-    return words.gain_headline(label, gain, _how_measured(result))
+    no_surface = "that setting is the first antenna alone" * (len(result.reflection) == 0)
+    return words.gain_headline(label, gain, _how_measured(result), no_surface)
 
 
 def _how_measured(result: Result) -> str:

@@ -23,10 +23,10 @@ def describe_sweep(sweep: Sweep) -> Description:
     notes = list(map(words.sentence, sweep.notes))
     if len(ranked) > _MOST_TABLES:
         notes.append(
-            f"These are {_MOST_TABLES} of {len(ranked):,} conditions; ranking.csv has all."
+            f"these are {_MOST_TABLES} of {len(ranked):,} conditions; ranking.csv has all."
         )
     if any(row["rank"] is None for rows in ranked.values() for row in rows):
-        notes.append("A method with no rank has no gain, or only a bound that does not place it.")
+        notes.append("a method with no rank has no gain, or only a bound that does not place it.")
     simulated = "simulated by stand-ins" if sweep.on_equipment else "simulated"
     return Description(
         title=f"sweep: {finished:,} of {words.counted(total, 'cell')} done",

@@ -6,8 +6,9 @@ import math
 from collections.abc import Sequence
 
 from controller.description.parts import Headline
-from controller.record.measurement import Gain, gain_in_words
+from controller.record.measurement import Gain, gain_in_words, linear_reading
 from drivers.files.units import dbm, format_quantity
+from drivers.readings import is_power
 
 UNKNOWN = "–"
 
@@ -80,3 +81,17 @@ def gain_headline(label: str, gain: Gain, *how: str) -> Headline:
     if gain.low_db is not None and gain.high_db is not None:
         interval = f"95% confidence interval {gain.low_db:z.1f} to {gain.high_db:z.1f} dB"
     return Headline(label, f"{gain.gain_db:z.1f} dB", clauses(interval, *how))
+
+
+def mean_reading(gain: Gain, unit: str, with_interval: bool = True) -> str:
+    """One at full scale, at the receiver's floor or lost in the noise is worded as a bound."""
+    mean, low, high = (
+        None if value is None else reading_in_words(value, unit)
+        for value in (gain.reading, gain.reading_low, gain.reading_high)
+    )
+    _, least, most = linear_reading(gain, unit)
+    if high and (not low or (is_power(unit) and (most or 0) > 0 >= (least or 0))):
+        return f"at most {high}"
+    if low and not high:
+        return f"at least {low}"
+    return f"{mean} ({low} to {high})" if with_interval and low != high else mean or UNKNOWN

@@ -109,7 +109,8 @@ class Measurement(Shown):
     def beam_patterns(self) -> tuple[BeamPattern, ...]:
         """Over angle, with powers read: each one's `peak_deg`, `width_deg` and `side_lobe_db`."""
         unit = self.reading_unit or ""
-        if self.over != "angle" or not is_power(unit):
+        trusted = any(gain.by == "readings" for point in self.points for gain in point.settings)
+        if self.over != "angle" or not (trusted and is_power(unit)):
             return ()
         angles = [point.value or 0.0 for point in self.points]
         return tuple(

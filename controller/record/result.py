@@ -20,7 +20,11 @@ _NUMBERS = (
     "gain_over_flat_low_db",
     "gain_over_flat_high_db",
     "reading",
+    "reading_low",
+    "reading_high",
     "reference_reading",
+    "reference_reading_low",
+    "reference_reading_high",
     "received_w",
     "expected_share",
     "on_air_s",
@@ -58,8 +62,12 @@ class Result(Shown, Setting):
             None with no surface, or if nothing is known of the gain.
         gain_intervals: Those spent on the gain and on testing the detector.
         reading: The receiver's mean reading with the setting on air, if it has readings.
-        reference_reading: The same with the reference on air.
-        reading_unit: The unit of both, such as "W", "V" or "counts".
+        reading_low: The lower end of its confidence interval. Alone, a lower bound: full scale.
+        reading_high: The upper end. Alone, an upper bound: the receiver's floor.
+        reference_reading: The mean reading with the reference on air.
+        reference_reading_low: As `reading_low`.
+        reference_reading_high: As `reading_high`.
+        reading_unit: The unit of all these, such as "W", "V" or "counts".
         received_w: `reading` where that is a power that is clear of the noise and of full scale.
         channel_estimate: The method's estimate of the grouped channel, shape (groups, antennas),
             if it makes one. Bits fix neither its scale nor its common phase.
@@ -97,7 +105,11 @@ class Result(Shown, Setting):
     flat_setting: str | None = None
     gain_intervals: int = 0
     reading: float | None = None
+    reading_low: float | None = None
+    reading_high: float | None = None
     reference_reading: float | None = None
+    reference_reading_low: float | None = None
+    reference_reading_high: float | None = None
     reading_unit: str | None = None
     received_w: float | None = None
     channel_estimate: ComplexArray | None = None

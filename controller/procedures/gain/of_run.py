@@ -40,7 +40,11 @@ def gain_fields(
         **_fields("gain", gain),
         "gain_by": gain.by,
         "reading": gain.reading,
+        "reading_low": gain.reading_low,
+        "reading_high": gain.reading_high,
         "reference_reading": reference.reading,
+        "reference_reading_low": reference.reading_low,
+        "reference_reading_high": reference.reading_high,
         "reading_unit": None if gain.reading is None else prober.reading_unit,
         "received_w": comparison.received_w(1),
     }

@@ -61,6 +61,7 @@ def headlines(shown):
             result(reading=653, reference_reading=191, reading_unit="counts"),
             ["653 counts", "191 counts with the uniform setting"],
         ),
+        (result(reading=1e-3, reading_low=1e-3, reading_unit="W"), ["at least 1 mW"]),
         (
             result(on_air_s=600, mean_power_w=2e-6, energy_j=1.2e-3, energy_by="simulation"),
             ["2 µW", "by the simulator", "1.2 mJ", "in 10.0 min"],
@@ -147,7 +148,7 @@ def test_a_pattern_read_in_dbm_is_the_same_in_json():
     def in_dbm(point):
         (gain,) = point.settings
         level = 10 * np.log10(gain.reading) + 30
-        own = Gain(name="x", reading=level, reading_low=level - 0.01, reading_high=level + 0.01)
+        own = read("x", level, reach=0.01)
         return dataclasses.replace(point, settings=(own,))
 
     found = over_angle(range(-60, 61), 0)
