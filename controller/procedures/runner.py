@@ -281,7 +281,7 @@ def _estimates(method: Method) -> dict[str, Any]:
             estimate = getattr(method, name)
         if not isinstance(estimate, np.ndarray) or estimate.shape != shape:
             break
-        if not np.isfinite(estimate).all() or not estimate.any():
+        if not np.isfinite(estimate).all() or (estimate.size and not estimate.any()):
             break
         found[name] = estimate.astype(np.complex128)
     return found

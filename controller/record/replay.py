@@ -108,7 +108,7 @@ def same_setting(one: Setting, other: Setting, power_w: float) -> bool:
     covariances = [np.dot(s.beams, np.conj(s.beams).T) / power_w for s in (one, other)]
     return bool(
         np.abs(covariances[0] - covariances[1]).max() <= _TOLERANCE
-        and np.abs(one.reflection - other.reflection).max() <= _TOLERANCE
+        and np.abs(one.reflection - other.reflection).max(initial=0) <= _TOLERANCE
     )
 
 

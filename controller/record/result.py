@@ -160,6 +160,8 @@ def result_from_json(fields: dict[str, Any], record: Path, capabilities: Capabil
     known |= vars(setting_from_json(fields))
     known |= {name: number_or_none(fields.get(name)) for name in _NUMBERS}
     known |= {name: from_pairs(fields[name], n) for name, n in _ESTIMATES.items() if name in fields}
+    if "channel_estimate" in fields:  # with no surface it has no rows, so JSON loses its width
+        known["channel_estimate"] = known["channel_estimate"].reshape(-1, capabilities.antennas)
     known["intervals"] = int(fields["intervals"])
     known["notes"] = tuple(map(str, fields.get("notes", ())))
     if "gain_reference" not in fields:  # as bitbeam 0.1 measured it
