@@ -18,6 +18,7 @@ from drivers.interfaces import FloatArray
 BUDGET = "method.budget"
 FEEDBACK = "feedback"
 _NEARLY_DB = 1.0
+_NOTHING = (None, None, None)
 _Run = tuple[int | None, Outcome | MeasuredCell]
 """A cell, after its interval budget if the grid has one."""
 
@@ -149,14 +150,17 @@ def _curve(method: str, runs: list[_Run], marks: list[int]) -> GainCurve:
 
     finished = [cell for budget, cell in runs if budget in (None, marks[-1])]
     ends = [_checkpoints(cell)[-1] for cell in finished]
-    unknown = sum(end[1:] == (None, None, None) for end in ends)
+    unknown = sum(end[1:] == _NOTHING for end in ends)
+    over_flat = [cell.over_flat for cell in finished if cell.over_flat]
+    if len(over_flat) < len(ends) - unknown:  # some are from before it was measured
+        over_flat = []
     measured = [cell for cell in finished if isinstance(cell, MeasuredCell)]
     return GainCurve(
         method=method,
         feedback=runs[0][1].feedback,
         intervals=marks,
         gain_db=mean_gain([answers_at(mark) for mark in marks]),
-        over_flat_db=mean_gain([[cell.over_flat for cell in finished if cell.over_flat]]),
+        over_flat_db=mean_gain([over_flat]),
         runs=len(ends),
         mean_intervals=_mean([end.intervals for end in ends]) or 0.0,
         bounded=sum(end.gain_db is None for end in ends) - unknown,
@@ -177,10 +181,10 @@ def _standing(curve: GainCurve) -> tuple[float, float, float]:
 
 
 def _rank(curve: GainCurve, ranked: list[GainCurve]) -> int | None:
-    """None unless its place is settled against every other that has a gain. Equals share one."""
-    known = [other for other in ranked if other.final_db != (None, None, None)]
+    """None unless its place is settled against each other that has a result. Equals share one."""
+    known = [other for other in ranked if other.unknown < other.runs]
     place = next((place for place, other in enumerate(known) if other is curve), None)
-    if place is None:
+    if place is None or curve.final_db == _NOTHING:
         return None
     pairs = [(other, curve) for other in known[:place]]
     pairs += [(curve, other) for other in known[place + 1 :]]

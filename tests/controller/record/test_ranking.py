@@ -29,6 +29,17 @@ def test_equal_bounds_give_no_figure_and_no_rank_but_readings_order_the_rows():
         assert row["within_1_db_at"] is None
 
 
+def test_bounds_that_point_both_ways_leave_the_order_open():
+    rows = rows_of(a=[(None, 0.0, None)] * 2, b=[(None, 0.0, None), (None, None, 0.0)])
+    assert [row["rank"] for row in rows] == [None, None]
+
+
+def test_the_gain_over_flat_is_of_all_the_runs_or_of_none():
+    new = cell(Checkpoint(9, 5.0), over_flat=Checkpoint(9, 4.0))
+    rows = rows_of(a=[new, new], b=[new, cell(Checkpoint(9, 1.0))])
+    assert [row["gain_over_flat_db"] for row in rows] == [4.0, None]
+
+
 def test_one_bound_makes_the_mean_a_bound_which_ranks_only_where_it_settles_the_order():
     clear = [(None, 30.0, None), (30.0, 29.0, 31.0)]
     best, other = rows_of(a=[(5.0, 4.9, 5.1)] * 2, b=clear)
