@@ -21,6 +21,7 @@ HALF_POWER_DB = 10 * np.log10(2)
 # on its flank and the next at its foot, as with steps of half a uniform aperture's 3 dB width.
 _FEWEST_IN_LOBE = 3
 _FLANK_DB, _FOOT_DB = 7.0, 10.0
+_SHOULDER_DB = 1.0
 _WIDEST_ERROR_DB = 1.5  # of a point that a figure rests on
 
 
@@ -91,6 +92,12 @@ def beam_pattern(name: str, angles_deg: Sequence[float], powers: Sequence[Readin
     limit = None
     if scan.high[lobe] >= scan.low[scan.peak]:
         limit = "the highest side lobe could not be told apart from the peak"
+    elif (shoulder := scan.shoulder_above(lobe)) is not None:
+        where = f"{scan.mean[shoulder] - peak_db:.1f} dB at {scan.angles[shoulder]:zg}°"
+        limit = (
+            f"a shoulder of the main lobe ({where}) is above the highest side lobe, "
+            "and with finer steps it may prove to be one"
+        )
     elif scan.is_coarse():
         limit = "the steps are about half the 3 dB width, so a side lobe may be a few dB higher"
     level_db, angle_deg = float(scan.mean[lobe] - peak_db), float(scan.angles[lobe])
@@ -163,6 +170,17 @@ class _Scan:
                     f"the peak {self._at(lobe)})"
                 )
         return lobe
+
+    def shoulder_above(self, lobe: int) -> int | None:
+        """In dB a main lobe falls ever faster. A shoulder is where it clearly stops doing so."""
+        shoulders = []
+        for side, sign in zip(self._sides, (-1, 1), strict=True):
+            rest = side[self._crossing(side) :]
+            away = sign * (self.angles[rest] - self.angles[self.peak]) % 360
+            steepest = np.minimum.accumulate((self.high[rest] - self.mean[self.peak]) / away)
+            eases = self.low[rest] - self.mean[self.peak] > steepest * away + _SHOULDER_DB
+            shoulders += rest[eases & (away < 180) & (self.mean[rest] > self.high[lobe])].tolist()
+        return max(shoulders, key=lambda point: self.mean[point], default=None)
 
     def is_coarse(self) -> bool:
         return len(self._main_lobe()) - 2 < _FEWEST_IN_LOBE

@@ -38,7 +38,8 @@ def comparison(records: Sequence[Record], names: Sequence[str]) -> list[Part]:
     parts: list[Part] = []
     if any(curves):
         draw = partial(best_figure, curves, labels)
-        parts.append(Plot("comparison", "Best setting so far", draw, _caption(records, curves)))
+        title = "Best setting so far" if any(map(_is_curve, curves)) else "Final settings"
+        parts.append(Plot("comparison", title, draw, _caption(records, curves)))
     if any(_final_gain(record) is not None for record in records):
         draw = partial(_gains_figure, records, labels)
         parts.append(Plot("final-gains", "Measured gain at the end", draw, _ABOUT_GAINS))
@@ -129,11 +130,15 @@ def _caption(records: Sequence[Record], curves: Sequence[BestSoFar | None]) -> s
     unknown = [
         str(number)
         for number, (record, curve) in enumerate(zip(records, curves, strict=True), start=1)
-        if len(record.rose) and (curve is None or np.isfinite(curve.power_w).sum() < 2)
+        if record.kind == "run" and len(record.rose) and not _is_curve(curve)
     ]
     if unknown:
         sentences.append(f"No curve is known for number {', '.join(unknown)}.")
     return " ".join(sentences)
+
+
+def _is_curve(curve: BestSoFar | None) -> bool:
+    return curve is not None and np.count_nonzero(np.isfinite(curve.power_w)) > 1
 
 
 def _points(curves: Sequence[BestSoFar | None], names: Sequence[str]) -> list[Row]:

@@ -55,7 +55,7 @@ def trace_figure(record: Record, trace: Trace) -> Figure:
         largest = max(np.nanmax(np.abs(trace.values)), scores.get("ideal_w", 0))
         factor, unit = si_scale(largest, unit)
     values = factor * trace.values
-    x = np.arange(len(values), dtype=float) if simulated else record.time_s
+    x = np.arange(1.0, len(values) + 1) if simulated else record.time_s
     if len(values) > _MOST_DOTS:
         bins = _binned(values, _BINS)
         known = np.isfinite(bins).any(axis=1)

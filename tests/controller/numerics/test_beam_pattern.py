@@ -38,6 +38,7 @@ def test_whatever_is_stated_is_near_the_truth():
         if found.side_lobe_db is not None:
             assert found.side_lobe_db == pytest.approx(-12.5, abs=5 if found.note else 3)
         assert found.side_lobe_db is not None or found.note
+        assert "shoulder" not in (found.note or "")
     assert stated > 60
 
 
@@ -74,7 +75,7 @@ def test_a_full_turn_has_no_edge():
     lobes = [(0, 1), (360, 1), (180, 0.1)]
     powers = 1e-3 + sum(size * 0.5 ** (((angles - at) / 15) ** 2) for at, size in lobes)
     found = beam_pattern("x", angles, readings(powers))
-    assert (found.peak_deg, found.side_lobe_deg) == (0, 180)
+    assert (found.peak_deg, found.side_lobe_deg) == (0, 180) and found.note is None
     assert (found.width_deg, found.side_lobe_db) == pytest.approx((30, -10), abs=0.1)
 
 
@@ -89,3 +90,9 @@ def test_a_mirror_lobe_as_strong_as_the_peak_is_named():
 def test_steps_of_half_the_width_will_do_with_a_caution():
     found = pattern(np.arange(-60, 61, 5), steer_deg=0, elements=12)
     assert found.width_deg == pytest.approx(8.5, rel=0.1) and "a few dB higher" in found.note
+
+
+def test_a_shoulder_above_the_highest_side_lobe_is_named():
+    levels_db = np.array([-23, -19.6, -21, -12.2, -6.2, -5.3, -2.4, 0, -2.2, -9, -25, -30])
+    found = beam_pattern("x", np.arange(-15, 41, 5), readings(10 ** (levels_db / 10)))
+    assert found.side_lobe_db == pytest.approx(-19.6) and "-6.2 dB at 5°" in found.note
