@@ -41,6 +41,7 @@ nav:
       - checking.md
       - watching.md
       - measuring.md
+      - beam-pattern.md
       - settings.md
       - reports.md
       - exports.md

@@ -78,8 +78,7 @@ def sweep_study(path: Path, out: Path | None, jobs: int | None, scheduler: str |
         publish_simulated(store, failures)
     if store.finished:
         print_summary(store.sweep)
-    results = folder / REPORT if store.finished else folder
-    print(f"\n{len(store.finished):,} of {len(labels):,} cells done. Results: {results}")
+    print(f"\nResults: {folder / REPORT if store.finished else folder}")
     if failures:
         raise InputError(
             f"{len(failures):,} of {len(labels):,} cells failed, and results.csv says why; "

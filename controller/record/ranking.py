@@ -148,6 +148,12 @@ def _curve(method: str, runs: list[_Run], marks: list[int]) -> GainCurve:
         passed = ([p for p in _checkpoints(cell) if p.intervals <= mark] for cell in cells)
         return [points[-1] for points in passed if points]
 
+    def is_known_at(mark: int) -> bool:
+        """Not where a run was still going, between two of its checkpoints."""
+        counts = ([p.intervals for p in _checkpoints(c)] for b, c in runs if b in (None, mark))
+        return all(mark in own or own[-1] < mark for own in counts)
+
+    marks = list(filter(is_known_at, marks))
     finished = [cell for budget, cell in runs if budget in (None, marks[-1])]
     ends = [_checkpoints(cell)[-1] for cell in finished]
     unknown = sum(end[1:] == _NOTHING for end in ends)

@@ -6,6 +6,10 @@ from controller.record.sweep import Checkpoint, MeasuredCell, Sweep, SweepPlan
 
 
 def rows_of(points=None, **methods):
+    return ranking_of(points, **methods).rows()
+
+
+def ranking_of(points=None, **methods):
     """Each method's final gains as (gain, low, high), or whole cells, a seed each."""
     points, runs = points or [{}], [run for runs in methods.values() for run in runs]
     seeds = list(range(len(runs) // len(methods) // len(points)))
@@ -13,7 +17,7 @@ def rows_of(points=None, **methods):
         study="s", twin=False, steps=[], methods=[*methods], points=points, seeds=seeds
     )
     cells = [r if isinstance(r, MeasuredCell) else cell(Checkpoint(40, *r)) for r in runs]
-    return Ranking(Sweep(plan=plan, cells=dict(enumerate(cells)), on_equipment=True)).rows()
+    return Ranking(Sweep(plan=plan, cells=dict(enumerate(cells)), on_equipment=True))
 
 
 def cell(*checkpoints, **fields):
@@ -75,6 +79,13 @@ def test_a_curve_reaches_its_gain_where_its_runs_ended_and_equals_share_a_rank()
     short, long = cell(Checkpoint(10, 5.0)), cell(Checkpoint(16, 1.0), Checkpoint(40, 4.5))
     rows = rows_of(a=[short], b=[short], c=[long])
     assert [(row["rank"], row["within_1_db_at"]) for row in rows] == [(1, 10), (1, 10), (3, 40)]
+
+
+def test_a_curve_has_no_point_between_two_of_its_own_checkpoints():
+    early = Checkpoint(8, 1.0)
+    short, long = cell(early, Checkpoint(10, 5.0)), cell(early, Checkpoint(15, 4.0))
+    curves = ranking_of(a=[short], b=[long]).curves[""]
+    assert [curve.intervals for curve in curves] == [[8, 10, 15], [8, 15]]
 
 
 def test_bits_and_readings_share_one_table():
