@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
@@ -17,7 +17,9 @@ from drivers.readings import as_feedback, is_power, pass_on
 from sim_devices.world import World
 
 # `controller` lies above this package, so its Method, Probe and Setting cannot be named here.
-AnyMethod = AnyProbe = AnySetting = Any
+AnyMethod: TypeAlias = Any
+AnyProbe: TypeAlias = Any
+AnySetting: TypeAlias = Any
 
 
 class OfflineTransmitter(Transmitter):
