@@ -1,9 +1,10 @@
 """A gain from bits alone: the attenuation at which two settings tie.
 
 An attenuation h lowers the setting by h dB, or for h < 0 the reference by -h dB. An A-B-A
-comparison plays reference, setting, reference, and scores +1 if the setting beat both, -1 if it
-lost to both, and 0 otherwise. So a steady drift, a tie and a stuck bit all score 0, and the mean
-score has the sign of gain - h, whatever the noise and the detector's law.
+comparison plays one of the two between two of the other. It scores +1 if the setting was the
+stronger both times, -1 if the weaker, and 0 otherwise. So a steady drift, a tie and a stuck bit all
+score 0, and the mean score has the sign of gain - h, whatever the noise and the detector's law. A
+coin chooses which goes in the middle, so that no averaging in the receiver can keep step with it.
 
 Bisection finds about where the sign changes. Each end of the confidence interval is then an
 attenuation at which fresh comparisons prove that one side wins. Where none does, it has no end.
@@ -41,20 +42,21 @@ _LEAST_OPENING = 6  # comparisons
 _DRIFT_SLACK = 2  # in total score
 
 
-def compare_aba(rose: Rose, index: int, attenuation_db: float = 0.0) -> int:
-    """The score of the setting `index` against the setting 0."""
-    reference, setting = (0, max(-attenuation_db, 0)), (index, max(attenuation_db, 0))
-    _, up, down = (rose(*one) for one in (reference, setting, reference))
-    return up - down
+def _compare_aba(rose: Rose, coin: int, index: int, attenuation_db: float) -> int:
+    """The score of the setting `index` against the setting 0. `coin` is +1 or -1."""
+    outer, middle = ((0, max(-attenuation_db, 0)), (index, max(attenuation_db, 0)))[::coin]
+    _, up, down = (rose(*one) for one in (outer, middle, outer))
+    return coin * (up - down)
 
 
 def run_searches(searches: Mapping[int, TieSearch], rose: Rose, comparisons: int) -> None:
     """Interleaves the searches for the settings with these indices, up to so many comparisons."""
+    rng = np.random.default_rng(1)
     turns = _in_turns(_labelled(index, search) for index, search in searches.items())
     with contextlib.suppress(StopIteration):
         ask = next(turns)
         for _ in range(comparisons):
-            ask = turns.send(compare_aba(rose, *ask))
+            ask = turns.send(_compare_aba(rose, int(rng.choice((-1, 1))), *ask))
 
 
 def _labelled(index: int, search: TieSearch) -> Generator[tuple[int, float], int, None]:

@@ -76,10 +76,9 @@ class KnownReceiver:
             self.reading_falls = switched.reading_falls
         if settling is not None and response.is_late(prober):
             advice = settle_advice(prober, response)
-            if not settling.ended or (settling.late > 1 and not self.has_readings):
-                raise TooSlow("receiver", f"{wording.still_moving(settling)}. {advice}")
-            if self.has_readings:
-                note(f"{wording.waited_for(settling)}. {advice}")
+            if not settling.ended:
+                raise TooSlow("receiver", f"{wording.STILL_MOVING}. {advice}")
+            note(f"{wording.waited_for(settling.wait)}. {advice}")
         if self.has_readings and not self.wait:  # then the test's readings are as good as any
             strong, weak = (switched.readings[switched.sides == side] for side in (1, -1))
             for values in (strong, weak):

@@ -19,6 +19,7 @@ SILENCE = -1
 """The index of the first setting with no power behind it."""
 
 _LADDER_DB = (0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, math.inf)
+_LADDER_RATIO = 3.4  # the most from one finite rung to the next
 _FINE_STEP = 0.005  # of a reading: 0.02 dB
 _SLIGHT_FLOOR = 0.02  # of a power
 _FLOOR_READINGS = 6
@@ -69,6 +70,7 @@ class Meter:
         self._settings = [*settings, attenuated(settings[0], prober.silence_db)]
         self._stages, self._scale = [*stages, "silence"], scale
         self._kept: list[set[float]] = [set() for _ in self._settings]
+        self._counts = [0] * len(self._settings)
         self._clipped = [False] * len(self._settings)
         self._on_air: tuple[int, float, int] | None = None
 
@@ -78,6 +80,7 @@ class Meter:
         for number in range(count):
             values[number] = self.settled(index)
             self._clipped[index] |= self.prober.clipped
+        self._counts[index] += count
         self._kept[index].update(values.tolist())
         return values
 
@@ -98,8 +101,9 @@ class Meter:
         self._scale.add(np.array([value for kept in self._kept for value in kept]))
         limits = np.zeros((self.count, 3))
         if self.prober.reads_power:
-            strongest_first = np.argsort(-as_read.mean).tolist()
-            limits[strongest_first] = [self._limits(i, power.mean[i]) for i in strongest_first]
+            for index in np.argsort(as_read.mean).tolist():
+                self._find_step(index)
+            limits[:] = [self._limits(index, mean) for index, mean in enumerate(power.mean)]
         under, over, is_stuck = limits.T
         if self.wait > 1:
             under += NEGLIGIBLE * np.ptp(np.r_[power.mean, 0])  # what is left of the one before
@@ -109,27 +113,39 @@ class Meter:
             over += as_read.mean - power.mean
         return found
 
-    def _limits(self, index: int, power: float) -> tuple[float, float, bool]:
-        """A setting's `under`, `over` and `is_stuck`."""
-        scale, level = self._scale, max(self._kept[index])
-        can_move = self.prober.capabilities.power_control or self.prober.capabilities.groups
-        if len(self._kept[index]) > 1 or self._clipped[index] or not can_move:
-            step = scale.step_at(level) if len(scale.seen) > 1 else 0.0
-            return step, step, False
-        if self.has_silence and self._kept[SILENCE] == {level}:
-            scale.moved_at_db[level] = math.inf
-        is_top, is_bottom = level >= scale.seen[-1], level <= scale.seen[0]
+    def _repeated(self, index: int) -> float | None:
+        """A setting's reading, if it never varied and the meter gave no reason why."""
+        kept = self._kept[index]
+        return max(kept) if len(kept) == 1 and not self._clipped[index] else None
+
+    def _find_step(self, index: int) -> None:
+        """Noise would show the step. Without any it is looked for, where that could matter."""
+        scale, fits, level = self._scale, self.prober.capabilities, self._repeated(index)
+        if level is None or level in scale.moved_at_db or not (fits.power_control or fits.groups):
+            return
         is_near_known = any(abs(level - known) < abs(known) / 2 for known in scale.moved_at_db)
         is_coarse = scale.step_at(level) > _FINE_STEP * abs(level) and not is_near_known
-        if level not in scale.moved_at_db and (is_top or is_bottom or is_coarse):
+        if self.has_silence and self._kept[SILENCE] == {level}:
+            scale.moved_at_db[level] = math.inf
+        elif is_coarse or not scale.seen[0] < level < scale.seen[-1]:
             scale.moved_at_db[level] = self._move(index, level)
-        step, moved_at_db = scale.step_at(level), scale.moved_at_db.get(level, 0.0)
-        if is_top and moved_at_db > _LADDER_DB[0]:  # it may be clipped by that much
-            over = math.inf if moved_at_db > 1 else abs(power) * (10 ** (moved_at_db / 10) - 1)
-            return step, max(step, over), False
-        if moved_at_db == math.inf:  # under a threshold: weaker than the next that has been read
+
+    def _limits(self, index: int, power: float) -> tuple[float, float, bool]:
+        """A setting's `under`, `over` and `is_stuck`."""
+        scale, level = self._scale, self._repeated(index)
+        step = scale.step_at(max(self._kept[index])) if len(scale.seen) > 1 else 0.0
+        if level is None or level not in scale.moved_at_db:
+            return step, step, False
+        moved_at_db = scale.moved_at_db[level]
+        if level < scale.seen[-1] and moved_at_db == math.inf:
+            # Under a threshold, so weaker than the next that has been read.
             return abs(power), float(scale.seen[scale.seen > level][0] - level), True
-        return step, step, False
+        # The highest reading is clipped if a loss, or the noise of others, should have moved it.
+        noise = max(max(kept) - min(kept) for kept in self._kept[:-1]) / 4
+        unmoved = abs(power) * min(moved_at_db / _LADDER_RATIO / 4.34, 1)
+        is_clipped = level >= scale.seen[-1] and (unmoved > 2 * step or moved_at_db > 3)
+        is_clipped |= level >= scale.seen[-1] and self._counts[index] >= 4 and noise > step
+        return step, math.inf if is_clipped else step, False
 
     def _move(self, index: int, level: float) -> float:
         """Change a setting until its reading moves, to find the step. Returns the attenuation."""

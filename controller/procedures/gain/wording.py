@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from controller.procedures.receiver.settling import LONGEST_HOLD, Settling
+from controller.procedures.receiver.settling import LONGEST_HOLD
 from controller.record.measurement import Gain
 
 # A figure is stated only if its confidence interval stays this near to it. Readings are held
@@ -28,6 +28,9 @@ NO_LEVELS = (
     "detector's polarity is right; a gain in dB needs readings in watts"
 )
 FLOOR_LEFT_IN = "the meter's own floor is not subtracted, as the source's level cannot be lowered"
+STILL_MOVING = (
+    f"its readings still move {LONGEST_HOLD} intervals after a change, so no gain can be trusted"
+)
 ONLY_RANKED = "it was only ranked, roughly; measure it with fewer others for a gain in dB"
 _MORE_INTERVALS = "takes about 100 intervals for each setting: leave out --intervals"
 
@@ -103,13 +106,6 @@ def few_levels(can_lower: bool) -> str:
     )
 
 
-def still_moving(settling: Settling) -> str:
-    intervals = settling.late if settling.ended else f"over {LONGEST_HOLD}"
-    return f"it takes {intervals} intervals to settle after a change, so no gain can be trusted"
-
-
-def waited_for(settling: Settling) -> str:
-    return (
-        f"the receiver's readings lag behind each change, so the first {settling.wait} after it "
-        "were dropped from every mean"
-    )
+def waited_for(wait: int) -> str:
+    dropped = "the first reading after it was" if wait == 1 else f"the first {wait} after it were"
+    return f"the receiver's readings lag behind each change, so {dropped} left out of the gain"

@@ -15,13 +15,13 @@ from controller.procedures.receiver.step_response import (
     quick_step_response,
     settle_key,
 )
-from controller.procedures.receiver.switching import USUAL_BLOCKS, Pair
+from controller.procedures.receiver.switching import Pair, switch_at_random
 from controller.procedures.trial_settings import first_to_change_the_bit, trial_settings
 from drivers.errors import DeviceError
 
 _STEP_DB = 20.0
+_MOST_SHRINKAGE = 10.0  # of a step in silence, if the level is ignored
 _RANDOM_SETTINGS = 3  # in case the given ones are all too weak to detect
-_SPARING_BLOCKS = 24
 
 
 class DetectorFault(DeviceError):
@@ -40,21 +40,20 @@ def require_sound(
 
     Raises DetectorFault if it is inverted or late. Readings may be one interval late, as they can
     be waited for, unless a method `learns` from them. Give the likeliest to be detected first.
-    `sparing` gives up sooner, and prepares for a measurement that drops no reading.
+    `sparing` prepares for a measurement that drops no reading, and reads the floor on the way.
     """
-    blocks = _SPARING_BLOCKS if sparing else USUAL_BLOCKS
     others = list(itertools.islice(trial_settings(prober.capabilities), _RANDOM_SETTINGS))
     response = None
     if prober.capabilities.power_control:
         pairs = [(one, attenuated(one, _STEP_DB)) for one in (*settings, *others)]
         if sparing and prober.knows_levels:  # the pattern steps too, as a surface may be slow
             pairs[: len(settings)] = map(_to_silence, settings, (*settings[1:], settings[0]))
-        response = quick_step_response(prober, pairs, settles, blocks)
+        response = quick_step_response(prober, pairs, settles)
         if response is None and _ignores_levels(prober, (settings[0], settings[-1], *others)):
             prober.forgo_levels()
     if not prober.capabilities.power_control:
         for pair in _differing_pairs((settings[0], settings[-1], *others)):
-            if response := quick_step_response(prober, [pair], settles, blocks):
+            if response := quick_step_response(prober, [pair], settles):
                 break
     if response is not None:
         _refuse_faults(prober, response, int(prober.reading is not None and not learns))
@@ -122,6 +121,16 @@ def _ignores_levels(prober: Prober, settings: Sequence[Setting]) -> bool:
     """A lab's transmitter may. Its meter then follows the pattern even in supposed silence."""
     if prober.knows_levels or not prober.reads_power:
         return False
-    silent = [attenuated(setting, prober.silence_db) for setting in settings]
-    responses = (quick_step_response(prober, [pair], False) for pair in _differing_pairs(silent))
-    return any(response and response.switched.is_proved for response in responses)
+    for pair in _differing_pairs(settings):
+        silent = attenuated(pair[0], prober.silence_db), attenuated(pair[1], prober.silence_db)
+        if step := _step_in_readings(prober, silent):
+            return _step_in_readings(prober, pair) < _MOST_SHRINKAGE * step
+    return False
+
+
+def _step_in_readings(prober: Prober, pair: Pair) -> float:
+    """0 unless it is proved."""
+    switched = switch_at_random(prober, [pair], STAGE)
+    if switched is None or not switched.is_proved:
+        return 0.0
+    return abs(float(np.nanmean(switched.readings * switched.sides)))

@@ -18,6 +18,7 @@ NEGLIGIBLE = 1e-4  # of the step: 0.04 dB of a setting that is 20 dB under the o
 _SETTLED = 0.03  # of the step
 _SLOWEST_DECAY = 0.97  # an interval
 _SHORTEST_HOLD = 4
+_LEAD_IN = 24  # intervals
 _ROUNDS, _QUICK_ROUNDS = (12, 24, 48, 72), (4, 12, 24)
 _SUSPECT_Z, _CERTAIN_Z = 1.7, 3.4  # twelve alike in a row give 3.46
 _CERTAIN_T = 5.0
@@ -59,7 +60,7 @@ def is_settled_at_once(switched: Switched) -> bool:
 
 def settling_of(prober: Prober, switched: Switched, stage: str, quick: bool) -> Settling | None:
     """None if the answers are too noisy to show it. `quick` spends less on a slight lag."""
-    hold = max(_SHORTEST_HOLD, switched.lag + 4 + switched.lag // 3)
+    hold = max(_SHORTEST_HOLD, switched.reach + 4 + switched.reach // 3)
     while True:
         found = _Holds(prober, switched, stage, hold).settling(quick)
         if found is None or found.ended or hold == LONGEST_HOLD:
@@ -76,12 +77,20 @@ class _Holds:
         self._samples: list[tuple[bool, float, float]] = []
 
     def settling(self, quick: bool) -> Settling | None:
-        for _ in range(self._hold):
+        lead_in = np.zeros(
+            self._hold if self._prober.reading is None else max(self._hold, _LEAD_IN)
+        )
+        for number in range(len(lead_in)):
             self._prober.play(self._pair[1], self._stage)
+            lead_in[number] = self._prober.linear_reading
         for rounds in _QUICK_ROUNDS if quick else _ROUNDS:
             bits, readings, spent_s = self._play_up_to(rounds)
             bits = self._upright(bits)
             period_s, z = float(np.mean(spent_s[:, :, 1:])), _agreement(bits)
+            if self._hold < _LEAD_IN and _falls_short(
+                readings[:, :, -1], lead_in[-_LEAD_IN // 3 :]
+            ):
+                return Settling(self._hold, self._hold, self._inverted, period_s, ended=False)
             if (by_readings := _decay(readings)) is not None:
                 late, wait, delay = by_readings
                 return Settling(late, wait, self._inverted, period_s, self._ends_early(late), delay)
@@ -141,6 +150,16 @@ def _agreement(bits: FloatArray) -> FloatArray:
     step down, whichever is the lower. Ties give one bit both ways, so they never score."""
     shares = np.minimum(bits[:, 0].mean(axis=0), 1 - bits[:, 1].mean(axis=0))
     return np.asarray((2 * shares - 1) * math.sqrt(len(bits)))
+
+
+def _falls_short(ends: FloatArray, held: FloatArray) -> bool:
+    """Whether short holds end far from a long one, as when an average spans whole rounds.
+
+    `ends` are their last readings, shape (rounds, 2), and `held` the last of the long one's.
+    """
+    step, gap = (abs(ends[:, 1].mean() - other.mean()) for other in (ends[:, 0], held))
+    error = math.sqrt(sum(values.var(ddof=1) / len(values) for values in (ends[:, 1], held)))
+    return bool(gap > max(_SETTLED * step, _CERTAIN_T * error))
 
 
 def _decay(readings: FloatArray) -> tuple[int, int, float] | None:

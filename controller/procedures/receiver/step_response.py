@@ -8,12 +8,11 @@ from dataclasses import dataclass
 
 from controller.procedures.prober import Prober
 from controller.procedures.receiver.settling import Settling, is_settled_at_once, settling_of
-from controller.procedures.receiver.switching import USUAL_BLOCKS, Pair, Switched, switch_at_random
+from controller.procedures.receiver.switching import Pair, Switched, switch_at_random
 
 STAGE = "detector test"
 
 _SETTLE_MARGIN = 1.25
-_MOST_WRONG_BITS = 1  # a moving average gets one in four wrong
 
 
 @dataclass(frozen=True)
@@ -73,7 +72,7 @@ def settle_key(settle_s: float) -> str:
 
 def full_step_response(prober: Prober, pair: Pair, stage: str) -> StepResponse | None:
     """With the settling always measured. None unless the bits are proved to follow the pair."""
-    switched = switch_at_random(prober, [pair], stage)
+    switched = switch_at_random(prober, [pair], stage, in_full=True)
     if switched is None or not (switched.is_proved and switched.by_bits):
         return None
     settling = settling_of(prober, switched, "lag", quick=False)
@@ -81,20 +80,18 @@ def full_step_response(prober: Prober, pair: Pair, stage: str) -> StepResponse |
 
 
 def quick_step_response(
-    prober: Prober, pairs: Sequence[Pair], settles: bool, blocks: int = USUAL_BLOCKS
+    prober: Prober, pairs: Sequence[Pair], settles: bool
 ) -> StepResponse | None:
-    """With `settles`, the settling is measured if the switching leaves it in doubt."""
-    switched = switch_at_random(prober, pairs, STAGE, blocks)
+    """With `settles`, readings that may be slow have their settling measured.
+
+    Bits need none: a filter slows an A-B-A comparison, but does not mislead it.
+    """
+    switched = switch_at_random(prober, pairs, STAGE)
     if switched is None:
         return None
     is_inverted = switched.inverted and prober.capabilities.power_control
-    if not settles or is_inverted or not switched.is_proved:
+    if not settles or prober.reading is None or is_inverted or switched.lag > 1:
         return StepResponse(switched, None)
-    if prober.reading is None:
-        in_doubt = not switched.lag and switched.wrong_bits > _MOST_WRONG_BITS
-    elif not switched.lag and is_settled_at_once(switched):
+    if not switched.lag and is_settled_at_once(switched):
         return StepResponse(switched, Settling(0, 0, switched.inverted, switched.period_s))
-    else:
-        in_doubt = switched.lag <= 1
-    settling = settling_of(prober, switched, STAGE, quick=True) if in_doubt else None
-    return StepResponse(switched, settling)
+    return StepResponse(switched, settling_of(prober, switched, STAGE, quick=True))

@@ -22,8 +22,8 @@ Pair = tuple[Setting, Setting]
 """With power control, the stronger setting comes first."""
 
 LONGEST_LAG = 40  # intervals
-USUAL_BLOCKS = 80
 
+_BLOCKS = 80
 _SEED = 5  # its first dozen blocks both step and hold each setting
 _STAKES = (0.15, *STAKES)  # a step may be far under the noise
 _PROMPT_ODDS = 500.0
@@ -31,6 +31,7 @@ _FAULT_ODDS = 1000.0  # a false alarm costs a run
 _DISTANT_ODDS = 1e6  # for the rest: many are tried, and some are echoes of a sound response
 _MARGIN = 20.0  # over the neighbouring lags, which echo a response with the opposite sign
 _LIKELY_ODDS = 10.0
+_CLEAR_TOTAL = 3.5 * _BLOCKS**0.5  # of the scores at one lag
 _PROMISING_ODDS, _PROMISING_TIMES = 3.0, 2
 # An inverted detector steers a method to a null, so only weak settings are at hand to prove it by.
 _SUSPICIOUS_ODDS, _SUSPICIOUS_TIMES = 0.5, 5
@@ -49,7 +50,8 @@ class Switched:
     """False if the readings follow, but the bits are too noisy to."""
     is_proved: bool
     """False if it is only likely, as the step is near the noise."""
-    wrong_bits: int
+    reach: int
+    """The longest lag that clearly shows. After a moving average, that is its length."""
     period_s: float
     """How long an interval took."""
     sides: FloatArray
@@ -61,15 +63,18 @@ class Switched:
 
 
 def switch_at_random(
-    prober: Prober, pairs: Sequence[Pair], stage: str, blocks: int = USUAL_BLOCKS
+    prober: Prober, pairs: Sequence[Pair], stage: str, in_full: bool = False
 ) -> Switched | None:
-    """Uses whichever pair is detected best. None if about `blocks` blocks show no response."""
+    """Uses whichever pair is detected best. None if none shows a response.
+
+    It stops once a response is proved, unless `in_full`, which `reach` needs.
+    """
     rng, started = np.random.default_rng(_SEED), time.perf_counter()
     has_polarity = prober.capabilities.power_control
     of_bits, of_readings = _LagTest(has_polarity), _LagTest(has_polarity)
     leads, tries = np.zeros(len(pairs)), np.zeros(len(pairs))
     log: list[tuple[int, int, int, float]] = []
-    while of_bits.proved() is None and len(log) < 2 * (blocks * of_bits.patience() + len(pairs)):
+    while len(log) < 2 * (_BLOCKS * of_bits.patience() + len(pairs)):
         # An untried pair is given the benefit of the doubt.
         choice, coin = int(np.argmax((np.abs(leads) + 0.8) / (tries + 1))), rng.choice((-1, 1))
         for side, step in ((-coin, 0), (coin, coin)):
@@ -82,6 +87,8 @@ def switch_at_random(
         tries[choice] += 1
         all_ties = prober.same_bits >= len(log) > LONGEST_LAG + 4 * len(pairs)
         if all_ties and not of_readings.has_answers:
+            break
+        if of_bits.proved() and (not in_full or len(log) >= 2 * _BLOCKS):
             break
     test = of_bits if of_bits.is_significant or not of_readings.is_significant else of_readings
     if (found := test.proved() or test.likely()) is None:
@@ -97,7 +104,7 @@ def switch_at_random(
         inverted=inverted,
         by_bits=test is of_bits or of_bits.likely() is not None,
         is_proved=test.is_significant,
-        wrong_bits=int(np.sum((bits == sides)[1::2] == inverted)),
+        reach=max(lag, test.reach() if in_full else 0),
         period_s=(time.perf_counter() - started) / len(log),
         sides=sides * (choices == choice),
         readings=readings,
@@ -111,6 +118,7 @@ class _LagTest:
     def __init__(self, has_polarity: bool) -> None:
         self.has_answers = False
         self._steps = np.zeros(LONGEST_LAG + 2)  # the latest first
+        self._totals = np.zeros(len(self._steps))
         self._martingale = BettingMartingale(_STAKES)
         self._odds = np.ones((len(self._steps), 2))
         self._was_likely = False
@@ -128,6 +136,7 @@ class _LagTest:
         """One interval: its coin, or 0 for a block's first; and +1 for 'more', -1 for 'less'."""
         self.has_answers |= bool(answer)
         self._steps = np.r_[step, self._steps[:-1]]
+        self._totals += self._steps * answer
         self._martingale.add(np.outer(self._steps, (answer, -answer)))
         self._odds = self._martingale.odds
         self._was_likely |= self._odds[0, 0] >= _LIKELY_ODDS
@@ -149,6 +158,10 @@ class _LagTest:
             lag, inverted = np.unravel_index(odds.argmax(), odds.shape)
             return int(lag), bool(inverted)
         return (0, False) if self._was_likely and self._odds[0].argmax() == 0 else None
+
+    def reach(self) -> int:
+        leads = np.abs(self._totals)
+        return int(np.flatnonzero(leads >= max(0.6 * leads.max(), _CLEAR_TOTAL)).max(initial=0))
 
     def patience(self) -> int:
         """How many times the usual number of blocks is worth spending."""

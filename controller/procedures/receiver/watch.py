@@ -48,7 +48,7 @@ class ReceiverWatch:
     def conclude_briefly(self, settings: Sequence[Setting], may_be_stuck: bool) -> None:
         """For a run with no gain: only what is still in doubt."""
         if self._next_test < math.inf:
-            require_sound(self._prober, settings, learns=True, settles=False, sparing=True)
+            require_sound(self._prober, settings, learns=True, settles=False)
         if may_be_stuck:
             self._refuse_if_stuck(settings)
 
