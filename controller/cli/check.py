@@ -30,6 +30,7 @@ from sim_devices.bench import prepared_bench
 
 _MOST_UNGROUPED = 1024
 _SHOW_EVERY_S = 0.1
+_WIDEST_LINE = 48
 _SHADES, _SHADE_EDGES_DB = np.array(list(".-+#")), (-12, -6, -2)
 
 
@@ -46,27 +47,36 @@ def check(
     out: Annotated[
         Path | None, Option(help="With --elements: the record's folder; else a new one in runs/.")
     ] = None,
+    leak: Annotated[
+        bool,
+        Option("--leak", help="Also measure what gets through with the antennas taken off."),
+    ] = False,
 ) -> None:
     with reporting_errors():
+        if elements and leak:
+            raise InputError(
+                "--leak takes the antennas off, and the map needs them; run each apart"
+            )
         if elements:
             _check_elements(bench, sets or [], simulate, intervals, out)
         elif intervals is not None or out is not None:
             raise InputError("--intervals and --out are for the map; add --elements")
         else:
-            _check_bench(bench, sets or [], simulate)
+            _check_bench(bench, sets or [], simulate, leak)
 
 
-def _check_bench(bench_name: str, sets: list[str], simulate: bool) -> None:
+def _check_bench(bench_name: str, sets: list[str], simulate: bool, leak: bool) -> None:
     config = load_bench(bench_name, parse_sets(sets))
     findings = []
     with prepared_bench(config, twin=simulate) as bench:
         with config.reader.at("method"):
             choose_recipe(config).create(bench.capabilities)
         with _opened(bench), bench.rf_off_afterwards():
-            for finding in Diagnosis(bench).findings():
+            for finding in Diagnosis(bench).findings(leak):
                 _print_finding(finding)
                 findings.append(finding)
-    _conclude(bench, findings, "dead elements and wiring (add --elements)")
+    untried = ["dead elements and wiring (add --elements)"] if config.has_surface else []
+    _conclude(bench, findings, *untried)
 
 
 def _check_elements(
@@ -105,6 +115,8 @@ def _check_elements(
 
 def _can_be_ungrouped(config: BenchConfig) -> bool:
     """A group hides its dead elements, and the wiring. But a lab's driver may need its groups."""
+    if not config.has_surface:
+        return False
     is_ours = config.devices["surface"].driver in BUILT_IN["surface"]
     is_drawn = config.simulation.channel_file is None
     return is_ours and is_drawn and config.grouping.elements <= _MOST_UNGROUPED
@@ -114,10 +126,13 @@ def _can_be_ungrouped(config: BenchConfig) -> bool:
 def _opened(bench: Bench) -> Iterator[None]:
     with ExitStack() as stack:
         try:
-            stack.enter_context(bench)
-        finally:
-            _print_identities(bench)
-        yield
+            try:
+                stack.enter_context(bench)
+            finally:
+                _print_identities(bench)
+            yield
+        finally:  # above all after a failure, which the lines may explain
+            _print_raw_lines(bench)
 
 
 def _conclude(bench: Bench, findings: Sequence[Finding], *untried: str) -> None:
@@ -136,6 +151,15 @@ def _print_identities(bench: Bench) -> None:
             _print_finding(Finding(role, f"did not open ({driver})", "see the error below"))
         else:
             _print_finding(Finding(role, f"{device.identity or 'opened'} ({driver})"))
+
+
+def _print_raw_lines(bench: Bench) -> None:
+    if lines := bench.receiver.raw_lines():
+        width = min(max(len(raw) for raw, _ in lines), _WIDEST_LINE)
+        print("\nThe meter's last lines, and what was made of each:")
+        for raw, made in lines:
+            print(f"      {raw:{width}}  ->  {made}")
+        print(flush=True)
 
 
 def _print_finding(finding: Finding) -> None:

@@ -20,8 +20,10 @@ def describe_element_map(found: ElementMap) -> Description:
     rows = [{"Test": f.subject, "Outcome": f.mark, "Found": f.text} for f in found.findings]
     return Description(
         title=words.title("check --elements", "failed" if failed else "done", found.intervals),
+        conditions=["simulated"] if found.simulated else [],
         warnings=[f"{f.mark} {f.subject}: {f.text}. Likely cause: {f.cause}." for f in failed],
         headlines=headlines,
         tables=[Table(rows, "tests")] if rows else [],
+        notes=list(map(words.sentence, found.notes)),
         record=found.record,
     )

@@ -12,17 +12,22 @@ from controller.methods.base import Probe, Setting
 from controller.procedures.checks.contrast import ContrastSearch, silenced
 from controller.procedures.checks.finding import Finding
 from controller.procedures.checks.lag import lag_finding
+from controller.procedures.checks.leak import leak_finding
+from controller.procedures.checks.mirroring import mirroring_finding
+from controller.procedures.checks.positioner import positioner_finding
 from controller.procedures.journal import Journal
 from controller.procedures.loop import Loop
 from controller.procedures.prober import Prober, attenuated
 from controller.procedures.receiver.step_response import StepResponse, full_step_response
-from controller.procedures.receiver.switching import Pair
+from controller.procedures.receiver.switching import Pair, switch_at_random
+from drivers.bench.asking import Ask, ask_person
 from drivers.bench.bench import Bench
 from drivers.errors import DeviceError, RunStopped
 from drivers.files.units import format_quantity
 
 _ROUNDS = 24
 _RESOLVED = 0.8  # nine bits in ten are right
+_STRAIGHT_DEG = 2.0
 _STEPS_DB = (10, 3, 1, 0.3, 0.1, 0.03, 0.01)
 _NEEDS_LEVELS = "not tested: that takes a source whose level bitbeam can change"
 
@@ -37,15 +42,23 @@ class Diagnosis:
         self.prober = Prober(self.loop, self._journal)
         self._rng = np.random.default_rng(0)
         self.search = ContrastSearch(self.prober)
+        self._strongest: Setting | None = None
         self.strong: Setting | None = None
         """A setting that is detected well, once the bits are known to follow the pattern."""
 
-    def findings(self) -> Iterator[Finding]:
+    def findings(self, leak: bool = False, ask: Ask | None = None) -> Iterator[Finding]:
+        """With `leak`, a person is asked to terminate the antennas, at the terminal or by `ask`."""
+        positioner, angle_deg = positioner_finding(self._bench)
+        yield from filter(None, [positioner])
         if silent := list(self._silent_devices()):
             yield from silent
             return
         yield self._timing()
-        yield from self._of_the_signal()
+        if self._fits.groups or self._fits.power_control:
+            yield from self._of_the_signal()
+        else:
+            yield Finding("link", f"{_NEEDS_LEVELS}, or a surface", tested=False)
+        yield from filter(None, [self._mirroring(angle_deg), self._leak(leak, ask)])
         if faults := self._journal.faults:
             yield Finding("faults", f"{faults} were retried; check cables and baud rates")
 
@@ -64,16 +77,19 @@ class Diagnosis:
         if not link.is_late(self.prober):
             self.search.stage = "surface effect"
             strong = self.search.extremes([strong, *self.search.draw(_ROUNDS)])[0]
-            if has_levels:
+            if has_levels and self._fits.groups:
                 patterns = self._first_told_apart(self.search.pattern_pairs(strong))
-            yield _surface_effect(patterns is not None)
+            if self._fits.groups:
+                yield _surface_effect(patterns is not None)
+            elif self._fits.antennas > 1:
+                yield self._antennas()
             if patterns and patterns.late and patterns.ended:
                 link = patterns  # the surface is what is slow
         yield (lag := lag_finding(self.prober, self._journal, link))
         if lag.cause:
             yield Finding("the rest", "not tested until the lag is fixed", tested=False)
             return
-        self.strong = strong if patterns else None
+        self._strongest, self.strong = strong, strong if patterns else None
         yield self._resolution(strong)
         if self._fits.peak_hold and not self.search.inverted:
             weak = silenced(strong) if has_levels else pair[not inverted]
@@ -103,6 +119,7 @@ class Diagnosis:
         latencies = ", ".join(
             f"{part} {format_quantity(spent_s / _ROUNDS, 's')}"
             for part, spent_s in sorted(self.loop.spent_s.items(), reverse=True)
+            if part != "surface" or self._fits.groups
         )
         return Finding("speed", f"{rate:,.0f} intervals a second (latency: {latencies})")
 
@@ -142,16 +159,51 @@ class Diagnosis:
             "a detector whose voltage falls as power rises. Switch `invert` in [receiver]",
         )
 
+    def _antennas(self) -> Finding:
+        """With no surface, a dead chain is what a dead element would be."""
+        fits, undetected = self._fits, []
+        for number, beam in enumerate(np.sqrt(fits.power_w) * np.eye(fits.antennas), 1):
+            alone = Setting(beam[:, None].astype(complex), np.zeros(0, complex))
+            switched = switch_at_random(self.prober, [(alone, silenced(alone))], "antennas")
+            if switched is None or not switched.is_proved:
+                undetected.append(str(number))
+        if not undetected:
+            return Finding("antennas", f"the receiver sees each of the {fits.antennas} by itself")
+        text = f"the receiver does not see antenna {', '.join(undetected)} by itself"
+        why = "a dead chain or a loose cable, or too little power from one antenna"
+        return Finding("antennas", f"{text}: {why}", tested=False)
+
+    def _mirroring(self, angle_deg: float | None) -> Finding | None:
+        if self.strong is None:
+            return None
+        if abs(angle_deg or 0) > _STRAIGHT_DEG and self._bench.config.geometry is not None:
+            return Finding("mirroring", "not tested: turn the positioner to 0 deg", tested=False)
+        return mirroring_finding(self.prober, self.search)
+
+    def _leak(self, is_asked: bool, ask: Ask | None) -> Finding | None:
+        def do_by_hand(words: str) -> None:
+            self.loop.off()
+            ask_person(words, self._bench, ask)
+
+        if not is_asked:
+            why = "one radio is both ends; add --leak to measure what leaks inside it"
+            return Finding("leak", why, tested=False) if self._bench.receiver.shares_radio else None
+        if self._bench.truth is not None and ask is None:
+            return Finding("leak", "not tested: a twin has no antennas to take off", tested=False)
+        if self._strongest is None:
+            return Finding("leak", "not tested until the failure above is fixed", tested=False)
+        return leak_finding(self.prober, self._strongest, do_by_hand)
+
     def _resolution(self, strong: Setting) -> Finding:
         if not self._fits.power_control:
             return Finding("resolution", _NEEDS_LEVELS, tested=False)
-        resolved_db = None
+        resolved_db, self.search.stage = None, "resolution"
         for step_db in _STEPS_DB:
             # From several levels, so that one lucky edge of an ADC step proves nothing.
             offsets_db = self._rng.uniform(0, 1, 15) * (step_db < _STEPS_DB[0])
             levels = [attenuated(strong, offset_db) for offset_db in offsets_db]
             if (
-                np.mean([self._compare_aba(one, attenuated(one, step_db)) for one in levels])
+                np.mean([self.search.compare(one, attenuated(one, step_db)) for one in levels])
                 < _RESOLVED
             ):
                 break
@@ -186,11 +238,6 @@ class Diagnosis:
             "the receiver does not hold its peak",
             "its firmware has no peak hold, though the bench file or the driver says so",
         )
-
-    def _compare_aba(self, one: Setting, other: Setting) -> int:
-        """1 if `one` wins in both orders, -1 if it loses both, and 0 for a tie."""
-        _, up, down = (self.prober.play(s, "resolution") for s in (other, one, other))
-        return (down - up) if self.search.inverted else (up - down)
 
 
 def _surface_effect(is_seen: bool) -> Finding:

@@ -93,7 +93,7 @@ class ToneReceiver(ReadingReceiver):
             note(
                 f"{self._name}: one radio is both ends, and what leaks inside it cannot be told "
                 "from what comes over the air. A strong leak spoils the setting and the gain; "
-                "`bitbeam check` can measure it"
+                "`bitbeam check --leak` can measure it"
             )
         self.reset()
 

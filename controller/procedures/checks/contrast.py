@@ -72,6 +72,11 @@ class ContrastSearch:
         others = (s for s in (*losers, *settings) if s is not left[0])
         return left[0], next(others)
 
+    def compare(self, one: Setting, other: Setting) -> int:
+        """An A-B-A comparison: 1 if `one` wins in both orders, -1 if it loses both, or else 0."""
+        _, up, down = (self._play(setting) for setting in (other, one, other))
+        return down - up if self.inverted else up - down
+
     def _first_detected(self, settings: Sequence[Setting], undetected: Setting) -> Setting | None:
         """After a row of ties: the setting that first changes the bit, even some intervals on."""
         tie = self._prober.last_bit

@@ -31,6 +31,8 @@ class ElementMap(Shown):
         by: "readings" or "bits", or None with no map.
         intervals: How many the whole check took.
         record: The record's folder, if one was kept.
+        notes: The warnings that bear on it.
+        simulated: Whether the bench was simulated.
     """
 
     findings: tuple[Finding, ...]
@@ -41,6 +43,8 @@ class ElementMap(Shown):
     by: str | None = None
     intervals: int = 0
     record: Path | None = None
+    notes: tuple[str, ...] = ()
+    simulated: bool = False
 
     @property
     def passed(self) -> bool:
@@ -57,6 +61,7 @@ def map_to_json(found: ElementMap) -> dict[str, Any]:
         "verdicts": found.verdicts.tolist(),
         "noise_db": found.noise_db,
         "by": found.by,
+        "simulated": found.simulated,
     }
 
 
@@ -79,4 +84,6 @@ def map_from_json(fields: Mapping[str, Any]) -> ElementMap:
         noise_db=float(fields["noise_db"]) if verdicts.size else None,
         by=fields["by"],
         intervals=int(fields["intervals"]),
+        notes=tuple(map(str, fields.get("notes", ()))),
+        simulated=bool(fields.get("simulated")),
     )

@@ -53,7 +53,7 @@ def check_elements(
         The map and every test's finding. A failed test raises nothing: see `passed`.
 
     Raises:
-        InputError: If the bench is not open, or has over 4,096 groups.
+        InputError: If the bench is not open, or has no surface or over 4,096 groups.
         DeviceError: If a device fails.
         RunStopped: If a person or the guard switches RF off.
     """
@@ -63,6 +63,8 @@ def check_elements(
 
 def check_map_size(fits: Capabilities, intervals: int | None) -> None:
     """Refuse a map that would not fit in memory, before any device is opened."""
+    if not fits.groups:
+        raise InputError("this bench has no surface, so no elements to map; leave out --elements")
     if fits.groups > MOST_GROUPS:
         raise InputError(
             f"{fits.groups:,} groups are too many to map; form at most {MOST_GROUPS:,}, such as "
@@ -101,6 +103,8 @@ def map_elements(
             findings=(*findings, *found.findings),
             intervals=journal.counts["n"],
             record=journal.folder,
+            notes=journal.notes,
+            simulated=bench.is_simulated,
         )
         journal.result, journal.outcome = found, map_to_json(found)
     return found
@@ -126,12 +130,12 @@ def _survey(diagnosis: Diagnosis, fits: Capabilities, intervals: int | None) -> 
 
 def _judged(bench: Bench, surveyed: Surveyed | None) -> ElementMap:
     if surveyed is None:
-        why = "not mapped until the failure above is mended"
+        why = "not mapped until the failure above is fixed"
         return ElementMap(findings=(Finding("elements", why, tested=False),))
     layout = np.array(bench.config.grouping.layout)
     # The phase of one that barely stands out of the noise still shows a wavefront.
-    heard = (surveyed.verdicts != DEAD) & (np.abs(surveyed.effects) > 2 * surveyed.noise)
-    wiring = wiring_finding(bench.config, surveyed.effects * heard)
+    seen = (surveyed.verdicts != DEAD) & (np.abs(surveyed.effects) > 2 * surveyed.noise)
+    wiring = wiring_finding(bench.config, surveyed.effects * seen)
     return ElementMap(
         findings=(_dead_groups(bench, surveyed, wiring), wiring),
         effect_db=20 * np.log10(np.maximum(np.abs(surveyed.effects), _FAINTEST))[layout],
@@ -158,7 +162,7 @@ def _dead_groups(bench: Bench, surveyed: Surveyed, wiring: Finding) -> Finding:
         places = [f"({n // grouping.columns + 1}, {n % grouping.columns + 1})" for n in corners]
         where = ", ".join(places[:_MOST_NAMED]) + " and more" * (dead > _MOST_NAMED)
         cause = f"a diode, a joint or a register, or a shadow, at (row, column) {where}"
-        caveat = ". Mend the wiring first: it moves them" * bool(wiring.cause)
+        caveat = ". Fix the wiring first: it moves them" * bool(wiring.cause)
         return Finding("elements", text, cause + caveat)
     if unknown:
         text += (

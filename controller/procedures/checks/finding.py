@@ -12,7 +12,7 @@ class Finding:
     Attributes:
         subject: What was tested, such as "link" or "lag".
         text: What was found.
-        cause: The likely cause and its mend. Given for a failure only.
+        cause: The likely cause and its fix. Given for a failure only.
         tested: False if the test could not be made, or could not tell; `text` says why.
     """
 

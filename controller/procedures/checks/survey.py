@@ -42,13 +42,13 @@ class Survey:
     def __init__(
         self, prober: Prober, strong: Setting, states: tuple[complex, complex], inverted: bool
     ) -> None:
-        """`strong` is heard well, and has each group in one of the two `states`."""
+        """`strong` is detected well, and has each group in one of the two `states`."""
         self._prober, self._beams, self._states = prober, strong.beams, states
         self._inverted = inverted
         self._rng = np.random.default_rng(1)
         self._groups = len(strong.reflection)
         own = np.where(np.isclose(strong.reflection, states[0]), 1, -1)
-        self._heard = np.r_[own, self._rng.choice((-1, 1), DECOYS)]
+        self._strong = np.r_[own, self._rng.choice((-1, 1), DECOYS)]
         self._effects: ComplexArray | None = None
         self._reach = 1.0
         self._signs: list[NDArray[np.int8]] = []
@@ -59,7 +59,7 @@ class Survey:
     def run(self, intervals: int | None, rest: Callable[[], None]) -> Surveyed:
         """`rest` is called before each fit, which may take seconds."""
         by = "bits" if self._prober.reading is None else "readings"
-        each = _ROUND[by] * len(self._heard)
+        each = _ROUND[by] * len(self._strong)
         intervals = intervals or _USUAL_ROUNDS * each
         rounds = 0
         while True:
@@ -79,7 +79,7 @@ class Survey:
 
         Each focus takes another phase, so that every group is seen in phase with the rest.
         """
-        rng, centre = self._rng, self._heard
+        rng, centre = self._rng, self._strong
         if self._effects is not None and rng.random() < 0.85:
             turned = self._effects[:-1] * np.exp(2j * np.pi * rng.random())
             centre = np.where(turned.real < 0, -1, 1)
@@ -91,11 +91,11 @@ class Survey:
             bits.append(self._prober.play(Setting(self._beams, pattern), _STAGE) != self._inverted)
             self._readings.append(self._prober.reading)
         # Mostly ties: the patterns strayed under a threshold, so the next keep nearer.
-        is_heard = 0.25 < np.mean(bits) < 0.75
-        self._reach = float(np.clip(self._reach * (1.1 if is_heard else 0.8), 0.15, 1))
+        is_detected = 0.25 < np.mean(bits) < 0.75
+        self._reach = float(np.clip(self._reach * (1.1 if is_detected else 0.8), 0.15, 1))
         self._signs.append(np.c_[block, np.ones(_BLOCK)].astype(np.int8))
         self._rose += bits
-        self._usable += [False, *[bool(is_heard)] * (_BLOCK - 1)]
+        self._usable += [False, *[bool(is_detected)] * (_BLOCK - 1)]
 
     def _fit(self) -> Surveyed:
         signs, rose = np.concatenate(self._signs).astype(np.float32), np.array(self._rose)
@@ -129,11 +129,11 @@ class Survey:
         """The last fit, and one with its quadrature part drawn afresh to leave a local minimum."""
         if self._effects is None:
             votes = ((rose - 0.5) * self._usable)[1:].astype(np.float32)
-            real = (votes @ np.diff(signs, axis=0)).astype(float) + 1e-6 * np.r_[self._heard, 1]
+            real = (votes @ np.diff(signs, axis=0)).astype(float) + 1e-6 * np.r_[self._strong, 1]
             real[-1] = 0.3 * np.abs(real).sum()
             known = []
         else:
-            field = np.r_[self._heard, 1] @ self._effects
+            field = np.r_[self._strong, 1] @ self._effects
             real, known = (self._effects * np.exp(-1j * np.angle(field))).real, [self._effects]
         quadrature = real[:-1].std() * self._rng.standard_normal(len(real))
         return [*known, real + 0.5j * quadrature]

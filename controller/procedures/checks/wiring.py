@@ -29,7 +29,7 @@ _STEEPEST = 0.4  # radians a squared pitch: twice the curvature of the nearest f
 _SHUFFLES = 24
 _CERTAIN_Z = 5.0
 _SMOOTH = 0.5  # of the way from a shuffled map to a perfect one
-_MENDS = 0.6  # the share of the roughness that a change must leave, at most
+_MOST_LEFT = 0.6  # the share of the roughness that a change must leave, at most
 _LEAST_GAIN = 0.04
 _FEWEST_ELEMENTS = 24
 
@@ -58,9 +58,9 @@ def wiring_finding(config: BenchConfig, effects: ComplexArray) -> Finding:
     smooth = chance + max(_CERTAIN_Z * scatter, _SMOOTH * (1 - chance))
     told, best = board.score(board.told), board.likeliest(max(_LEAST_GAIN, scatter))
     score = board.score(best)
-    if score >= smooth and 1 - score <= _MENDS * (1 - told) and score - told >= _LEAST_GAIN:
+    if score >= smooth and 1 - score <= _MOST_LEFT * (1 - told) and score - told >= _LEAST_GAIN:
         text = f"the map is a smoother wavefront in another order: {score:.0%} against {told:.0%}"
-        return Finding("wiring", text, board.mend(best))
+        return Finding("wiring", text, board.fix(best))
     if told >= smooth and board.has_a_rival():
         return _unknown(
             "from here, another wiring would look as smooth. Move the receiver 30° to one side "
@@ -142,7 +142,7 @@ class _Board:
                 total += np.abs(products).sum()
         return float(peaks / total) if total else 0.0
 
-    def mend(self, best: _Wiring) -> str:
+    def fix(self, best: _Wiring) -> str:
         if not self._keys:
             order = f"the order '{best.order}'" + ", each byte reversed" * best.bits_reversed
             return f"the board takes its elements in {order}. Have its driver send them so"

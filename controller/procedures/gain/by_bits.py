@@ -88,6 +88,7 @@ class TieSearch:
         self._ends: dict[int, float] = {}
         self._attenuations: list[float] = []
         self._scores: list[int] = []
+        self._evidence: dict[tuple[int, float], BettingMartingale] = {}
         self._bisected = 0
 
     def comparisons(self) -> Comparisons:
@@ -181,7 +182,11 @@ class TieSearch:
         return float(np.clip(0.4 * abs(self._ends[side] - centre), 1.01 * _FIRST_REACH_DB, 1.0))
 
     def _prove(self, side: int, attenuation_db: float, lead: float) -> Generator[float, int, bool]:
-        evidence, ahead = BettingMartingale(), 0.0
+        # A second try goes on from the first, or it would be a second chance of a false proof.
+        evidence, ahead = (
+            self._evidence.setdefault((side, attenuation_db), BettingMartingale()),
+            0.0,
+        )
         while ahead > -_PATIENCE:
             score = -side * (yield from self._compare(attenuation_db))
             evidence.add(score)

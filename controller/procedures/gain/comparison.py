@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -69,6 +69,10 @@ class KnownReceiver:
         self.has_readings = prober.reading is not None
         self.wait = 1 if response is None else response.wait
         self.reading_falls = prober.reading_falls
+        self.stepped_pattern = response is not None and not _have_one_pattern(
+            response.switched.pair
+        )
+        """Whether the test would have shown a slow surface too."""
         if response is None:
             return
         switched, settling = response.switched, response.settling
@@ -111,7 +115,9 @@ class Comparison:
         self._prober, self._receiver, self._effort = prober, receiver, effort
         self._names, self._settings = list(settings), list(settings.values())
         self._stages = [stage or name for name in self._names]
-        wait = max(receiver.wait, not effort.is_sparing)  # where it is cheap, in case of a slip
+        # A first reading is kept only where each counts, and the test has shown it to be fresh.
+        is_fresh = receiver.stepped_pattern or _have_one_pattern(self._settings)
+        wait = max(receiver.wait, not (effort.is_sparing and is_fresh))
         self._meter = Meter(prober, self._settings, self._stages, wait, receiver.scale)
         self._last_reading = math.nan
         self.readings: Readings | None = None
@@ -219,8 +225,9 @@ class Comparison:
 
     def _ranks(self, gains: list[Gain]) -> Ranks:
         count, readings = len(gains), self.readings
-        if count == 1:
-            return [None]
+        is_silent = self._receiver.response is None and all(g.stronger is None for g in gains)
+        if count == 1 or is_silent:
+            return [None] * count
         keys = [likeliest_db(gain) for gain in gains]
         if all(gain.gain_db is not None for gain in gains):
             return ranks_by(keys)
@@ -233,8 +240,6 @@ class Comparison:
             return ranks_by([v if p else None for v, p in zip(values, placed, strict=True)])
         is_short = self._effort.is_too_short_for_bits
         has_levels = self._prober.capabilities.power_control
-        if self._receiver.response is None and (has_levels or is_short):
-            return [None] * count
         if is_short or (count > 2 and None not in keys and not has_levels):
             intervals = self._effort.intervals if is_short else _RANKING_INTERVALS
             return tournament(self.rose, count, intervals)
@@ -259,3 +264,7 @@ class Comparison:
             reading_high=reading_high,
             note=gain.note or (why if len(self._settings) == 1 or not self._has_powers() else None),
         )
+
+
+def _have_one_pattern(settings: Sequence[Setting]) -> bool:
+    return all(np.array_equal(one.reflection, settings[0].reflection) for one in settings)

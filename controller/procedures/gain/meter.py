@@ -19,8 +19,8 @@ SILENCE = -1
 """The index of the first setting with no power behind it."""
 
 _LADDER_DB = (0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, math.inf)
-_LADDER_RATIO = 3.4  # the most from one finite rung to the next
-_FINE_STEP = 0.005  # of a reading: 0.02 dB
+_CLIPPED_STEPS = 8  # what a rung may hide, when the rung before hid under one step
+_FINE_STEP, _ROUGH_STEP = 0.005, 0.1  # of a reading: for a gain, and for a power alone
 _SLIGHT_FLOOR = 0.02  # of a power
 _FLOOR_READINGS = 6
 _MOST_KEPT = 5000
@@ -70,6 +70,7 @@ class Meter:
         self._settings = [*settings, attenuated(settings[0], prober.silence_db)]
         self._stages, self._scale = [*stages, "silence"], scale
         self._kept: list[set[float]] = [set() for _ in self._settings]
+        self._fine_step = _FINE_STEP if self.count > 1 else _ROUGH_STEP
         self._counts = [0] * len(self._settings)
         self._clipped = [False] * len(self._settings)
         self._on_air: tuple[int, float, int] | None = None
@@ -124,7 +125,7 @@ class Meter:
         if level is None or level in scale.moved_at_db or not (fits.power_control or fits.groups):
             return
         is_near_known = any(abs(level - known) < abs(known) / 2 for known in scale.moved_at_db)
-        is_coarse = scale.step_at(level) > _FINE_STEP * abs(level) and not is_near_known
+        is_coarse = scale.step_at(level) > self._fine_step * abs(level) and not is_near_known
         if self.has_silence and self._kept[SILENCE] == {level}:
             scale.moved_at_db[level] = math.inf
         elif is_coarse or not scale.seen[0] < level < scale.seen[-1]:
@@ -140,12 +141,14 @@ class Meter:
         if level < scale.seen[-1] and moved_at_db == math.inf:
             # Under a threshold, so weaker than the next that has been read.
             return abs(power), float(scale.seen[scale.seen > level][0] - level), True
+        if level < scale.seen[-1]:
+            return step, step, False
         # The highest reading is clipped if a loss, or the noise of others, should have moved it.
+        hidden = abs(power) * (10 ** (min(moved_at_db, _LADDER_DB[-2]) / 10) - 1)
         noise = max(max(kept) - min(kept) for kept in self._kept[:-1]) / 4
-        unmoved = abs(power) * min(moved_at_db / _LADDER_RATIO / 4.34, 1)
-        is_clipped = level >= scale.seen[-1] and (unmoved > 2 * step or moved_at_db > 3)
-        is_clipped |= level >= scale.seen[-1] and self._counts[index] >= 4 and noise > step
-        return step, math.inf if is_clipped else step, False
+        is_clipped = moved_at_db > 3 or (moved_at_db >= 1 and hidden > _CLIPPED_STEPS * step)
+        is_clipped |= self._counts[index] >= 4 and noise > 2 * step
+        return step, math.inf if is_clipped else max(step, hidden), False
 
     def _move(self, index: int, level: float) -> float:
         """Change a setting until its reading moves, to find the step. Returns the attenuation."""
@@ -160,7 +163,7 @@ class Meter:
             has_moved |= value != level
             if has_moved and prober.capabilities.power_control:
                 return min(loss_db, _LADDER_DB[-2])
-            if has_moved and self._scale.step_at(level) <= _FINE_STEP * abs(level):
+            if has_moved and self._scale.step_at(level) <= self._fine_step * abs(level):
                 break
         return 0.0 if has_moved else math.inf
 

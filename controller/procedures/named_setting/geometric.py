@@ -37,6 +37,22 @@ def focused(bench: Bench, point_m: FloatArray) -> Setting:
     return _beam(bench, lambda places_m, k: _spherical_wave(places_m, point_m, k))
 
 
+def paths_to(bench: Bench, point_m: FloatArray) -> ComplexArray:
+    """From the transmitter to a point by way of each element, row by row."""
+    return _paths(bench, lambda places_m, k: _spherical_wave(places_m, point_m, k))
+
+
+def _paths(bench: Bench, hop: _Hop) -> ComplexArray:
+    geometry, grouping, k = bench.config.geometry, bench.config.grouping, _wavenumber(bench)
+    assert geometry is not None
+    places_m = _grid(grouping.rows, grouping.columns, geometry.pitch_m)
+    return hop(places_m, k) * _spherical_wave(places_m, np.array(geometry.transmitter_m), k)
+
+
+def _wavenumber(bench: Bench) -> float:
+    return 2 * np.pi * bench.config.frequency_hz / SPEED_OF_LIGHT_M_S
+
+
 def _spherical_wave(places_m: FloatArray, source_m: FloatArray, k: float) -> ComplexArray:
     reach_m = np.linalg.norm(places_m - source_m, axis=1)
     return np.asarray(np.exp(-1j * k * reach_m) / reach_m)
@@ -55,17 +71,15 @@ def _beam(bench: Bench, hop: _Hop) -> Setting:
     if geometry is None or (fits.groups and geometry.transmitter_m is None):
         keys = 'pitch = ["20 mm", "13 mm"]' + " and transmitter = [-0.5, 1, 0]" * bool(fits.groups)
         raise InputError(f"needs the table [geometry] in {config.source}, with keys like {keys}")
-    k = 2 * np.pi * config.frequency_hz / SPEED_OF_LIGHT_M_S
     if not fits.groups:
         note(
             "steer: and focus: take the transmitter's chains to be in phase. Unless they have been "
             "calibrated since it was last tuned, the beam points elsewhere"
         )
         row_m = _grid(1, fits.antennas, geometry.pitch_m) + np.array(geometry.transmitter_m or 0)
-        return without_surface(hop(row_m, k).conj(), fits)
+        return without_surface(hop(row_m, _wavenumber(bench)).conj(), fits)
     grouping = config.grouping
-    places_m = _grid(grouping.rows, grouping.columns, geometry.pitch_m)
-    paths = hop(places_m, k) * _spherical_wave(places_m, np.array(geometry.transmitter_m), k)
+    paths = _paths(bench, hop)
     grouped = grouping.combine(paths[:, None])[:, 0]
     if np.abs(grouped).sum() < _LEAST_GROUPED_AMPLITUDE * np.abs(paths).sum():
         note(

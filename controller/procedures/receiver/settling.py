@@ -87,8 +87,10 @@ class _Holds:
             bits, readings, spent_s = self._play_up_to(rounds)
             bits = self._upright(bits)
             period_s, z = float(np.mean(spent_s[:, :, 1:])), _agreement(bits)
-            if self._hold < _LEAD_IN and _falls_short(
-                readings[:, :, -1], lead_in[-_LEAD_IN // 3 :]
+            # Bits that go both ways may still be following the step before.
+            if self._hold < _LEAD_IN and (
+                min(z.max(), _agreement(1 - bits).max()) >= _CERTAIN_Z
+                or _falls_short(readings[:, :, -1], lead_in[-_LEAD_IN // 3 :])
             ):
                 return Settling(self._hold, self._hold, self._inverted, period_s, ended=False)
             if (by_readings := _decay(readings)) is not None:

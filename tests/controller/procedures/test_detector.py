@@ -62,6 +62,13 @@ def test_the_setting_of_a_run_with_a_faulty_detector_comes_with_a_warning(tmp_pa
     assert "worthless" in caplog.text
 
 
+@pytest.mark.parametrize(("law", "cause"), [(lambda w: 1 - w, "inverted"), (lambda w: 0, "stuck")])
+def test_a_short_run_with_no_gain_still_refuses_a_faulty_detector(law, cause):
+    bench = WorldBench()
+    bench.receiver.law = law
+    alarm(bench, "greedy", cause, budget=110, measure_gain=False)
+
+
 def test_bits_that_come_an_interval_late_are_not_called_inverted():
     assert alarm(WorldBench(late_readings="5 ms"), "greedy", "late.*`settle`") <= 300
 
@@ -82,7 +89,7 @@ def test_a_noisy_or_saturated_bench_raises_no_alarm(keys, power_control):
             assert run(bench, "dbf", budget=220).status == "done"
 
 
-def test_a_rectifier_that_hears_only_a_focused_beam_is_not_stuck():
+def test_a_rectifier_that_only_a_focused_beam_drives_is_not_stuck():
     large = {"surface.rows": 16, "surface.columns": 16}
     threshold = share_of_ideal(0.1, large, channel="room")
     with WorldBench(large, channel="room", rectifier_threshold=threshold) as bench:

@@ -37,7 +37,7 @@ def test_each_fault_is_found_and_no_other(changes, failing):
 
 @pytest.mark.parametrize("power_control", [True, False])
 @pytest.mark.parametrize("floor", [0, 0.003])
-def test_a_rectifier_that_hears_only_a_focused_beam_passes(power_control, floor):
+def test_a_rectifier_that_only_a_focused_beam_drives_passes(power_control, floor):
     room = {"surface.rows": 16, "surface.columns": 16}
     threshold, noise = (share_of_ideal(share, room, channel="room") for share in (0.15, floor))
     keys = {"channel": "room", "rectifier_threshold": threshold, "noise_floor": noise}

@@ -33,7 +33,7 @@ def test_settings_are_compared_with_the_first_and_recorded(tmp_path, unit):
 
 @pytest.mark.parametrize("unit", [None, "W"])
 @pytest.mark.parametrize("word", ["correlated", "swings", "0.99, 5%"])
-def test_ranges_hold_under_noise_and_drift(word, unit):
+def test_confidence_intervals_hold_under_noise_and_drift(word, unit):
     scene = next(keys for name, keys in measure_trials.SCENES.items() if word in name)
     trials = [measure_trials.trial(scene, seed, unit) for seed in range(10)]
     assert sum(trial["holds mean"] for trial in trials) >= 9
@@ -41,7 +41,7 @@ def test_ranges_hold_under_noise_and_drift(word, unit):
 
 
 @pytest.mark.parametrize("unit", [None, "W"])
-def test_more_intervals_give_a_closer_range(unit):
+def test_more_intervals_give_a_closer_interval(unit):
     widths = []
     for intervals in (200, 3000):
         with WorldBench(unit=unit, reading_noise=0.3) as bench:
@@ -128,7 +128,7 @@ def test_a_pattern_is_held_across_frequency(tmp_path):
     assert load_record(tmp_path).measurement == found
 
 
-def test_each_value_hears_noise_of_its_own():
+def test_each_value_has_noise_of_its_own():
     noisy = {"simulation.reading_noise": 0.1}
     setting = Setting(np.full((4, 1), 0.5), np.exp(1j * np.arange(8)))
     found = measure_over("paper", setting, "power", ["1 W"] * 2, changes=noisy, intervals=400)

@@ -40,7 +40,7 @@ def test_dead_elements_are_found_where_they_are(unit, power_control, law):
     assert np.sum(found.verdicts == "dead") >= 3 and np.sum(found.verdicts == "unknown") <= 1
 
 
-def test_the_map_is_the_channel_though_only_a_focused_beam_is_heard():
+def test_the_map_is_the_channel_though_only_a_focused_beam_is_detected():
     threshold = share_of_ideal(0.2, **ROOM)
     with WorldBench(unit="W", rectifier_threshold=threshold, **ROOM) as bench:
         found = check_elements(bench)
@@ -62,7 +62,7 @@ def test_no_map_is_made_through_a_lag(tmp_path):
         bench.truth = bench.world
         found = check_elements(bench, out=tmp_path / "r")
     assert not found.passed and found.verdicts.size == 0 and "FAIL lag" in repr(found)
-    assert account_of(load_record(found.record)).headlines[0].value == "lag"
+    assert account_of(load_record(found.record)).told.headlines[0].value == "lag"
 
 
 @pytest.mark.parametrize("trouble", [KeyboardInterrupt(), DeviceError("surface", "gone")])
@@ -79,7 +79,7 @@ def test_rf_goes_off_and_the_record_ends_however_the_map_does(trouble, tmp_path)
         assert room.beams is None
     record = load_record(tmp_path / "r")
     assert record.status in ("interrupted", "fault")
-    assert account_of(record).headlines[0].value == "not finished"
+    assert account_of(record).told.headlines[0].value == "not finished"
 
 
 @pytest.mark.parametrize("intervals", [0, 1.5, 10**9])
@@ -101,7 +101,7 @@ def test_a_half_dead_miswired_twin_fails_and_its_record_is_drawn(tmp_path):
     drawn = [line.split()[1:] for line in said.splitlines() if line[:4].strip().isdigit()]
     assert ((np.array(drawn) == "X") == (np.array(record.outcome["verdicts"]) == "dead")).all()
     account = account_of(record)
-    assert account.headlines[1].value == "32 of 64"
+    assert account.told.headlines[1].value == "32 of 64"
     assert all(plot.file("png").startswith(b"\x89PNG") for plot in account.plots[:2])
 
     log = tmp_path / "r" / "log.jsonl"

@@ -6,6 +6,7 @@ import pytest
 
 from controller.procedures.diagnosis import Diagnosis
 from sim_devices import simulate
+from tests.support.meters import moving_average, smoothing
 from tests.support.world_bench import WorldBench
 
 EVERY_BENCH = pytest.mark.parametrize(
@@ -97,6 +98,21 @@ def test_the_advice_for_a_slow_filter_is_tried_on_the_bench(unit, power_control,
     found = failures(filtered(0))
     assert list(found) == ["lag"] and "the lag was gone" in found["lag"]
     assert failures(filtered(advised(found["lag"]))) == {}
+
+
+@pytest.mark.parametrize("unit", [None, "W"])
+@pytest.mark.parametrize("length", [8, 9])
+def test_a_moving_average_is_found_though_it_spans_whole_rounds(unit, length):
+    bench = simulated({}, unit, reading_noise=0.02)
+    bench.receiver.law = moving_average(length)
+    found = failures(bench)
+    assert list(found) == ["lag"] and f"{length - 1} intervals after a change" in found["lag"]
+
+
+def test_a_lag_behind_a_filter_is_not_called_inverted():
+    bench = simulated({}, late_readings="5 ms", reading_noise=0.02)
+    bench.receiver.law = smoothing(0.5)
+    assert list(failures(bench)) == ["lag"]
 
 
 def test_a_slow_surface_is_found_behind_a_quick_receiver():

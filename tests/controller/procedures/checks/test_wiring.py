@@ -33,7 +33,7 @@ def judged(shape, told, really, seed=1, **world):
     ],
 )
 @pytest.mark.parametrize("dead", [0, 0.5])
-def test_a_mistake_is_named_by_the_keys_that_mend_it(shape, told, really, dead):
+def test_a_mistake_is_named_by_the_keys_that_fix_it(shape, told, really, dead):
     keys = (
         judged(shape, told, really, dead_elements=dead).cause.partition("write ")[2].split(" (")[0]
     )
@@ -43,7 +43,7 @@ def test_a_mistake_is_named_by_the_keys_that_mend_it(shape, told, really, dead):
 
 @pytest.mark.parametrize("dead", [0, 0.5])
 @pytest.mark.parametrize("seed", range(6))
-def test_it_does_not_cry_wolf(seed, dead):
+def test_it_raises_no_false_alarm(seed, dead):
     assert judged((8, 16), {"port": ["A", "B"]}, {}, seed, dead_elements=dead).cause is None
     assert judged((8, 8), {}, {}, seed, channel="paper", dead_elements=dead).mark == "?"
 
@@ -54,6 +54,6 @@ def test_a_serpentine_that_cannot_be_seen_from_straight_ahead_is_not_passed():
     assert finding.mark == "?" and "Move the receiver" in finding.text
 
 
-def test_mends_that_no_map_can_tell_apart_are_both_named():
+def test_fixes_that_no_map_can_tell_apart_are_both_named():
     cause = judged((8, 16), {"port": ["A", "B"]}, {"port": ["B", "A"]}).cause
     assert 'port = ["B", "A"]' in cause and 'bit_order = "lsb-first"' in cause
