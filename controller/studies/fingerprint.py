@@ -8,7 +8,10 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from controller.record.layout import versions
+from controller.record.reader import Record
 from controller.studies.study_file import StudyFile
+from drivers.bench.bench import Bench
 from drivers.bench.config import Tables, with_changes
 from drivers.bench.schema import ALL_ROLES
 from drivers.errors import InputError
@@ -55,6 +58,18 @@ def rewired(then: Tables, now: Tables) -> list[str]:
     """
     before, after = _addresses(then), _addresses(now)
     return [key for key in before | after if _shape(before.get(key)) != _shape(after.get(key))]
+
+
+def replaced_devices(record: Record, bench: Bench) -> list[str]:
+    """Those of an open bench that now give another model or serial number than in the record."""
+    start = next((event for event in record.events if event["event"] == "start"), {})
+    if start.get("versions", {}).get("bitbeam") != versions()["bitbeam"]:
+        return []  # another version may word the same device differently
+    return [
+        f"its {role} (it was {was}, and is {device.identity})"
+        for role, device in bench.devices.items()
+        if (was := start.get("devices", {}).get(role)) != str(device.identity)
+    ]
 
 
 def _addresses(tables: Tables) -> dict[str, Any]:

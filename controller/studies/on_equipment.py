@@ -23,7 +23,7 @@ from controller.record.saved_bench import bench_differences
 from controller.record.sweep import Checkpoint, MeasuredCell
 from controller.record.writer import claim_folder
 from controller.studies.cells import Answers
-from controller.studies.fingerprint import rewired
+from controller.studies.fingerprint import replaced_devices, rewired
 from controller.studies.stepping import Stepper, note_raised_power, stepping
 from controller.studies.store import Store, open_store
 from controller.studies.study import Study
@@ -106,14 +106,16 @@ class _Sweep:
         if number is None:
             note("the earlier cells' records are gone, so the bench is not compared with theirs.")
             return
-        config, folder = self._work[number][0], folders[number]
-        differences = rewired(read_toml(folder / BENCH_FILE), config.tables)
-        differences += bench_differences(load_record(folder), self._stepper.prepare(config))
-        if differences:
+        config, record = self._work[number][0], load_record(folders[number])
+        if differences := (
+            rewired(read_toml(record.folder / BENCH_FILE), config.tables)
+            or bench_differences(record, self._stepper.prepare(config))
+            or replaced_devices(record, self._stepper.open(config))
+        ):
             raise InputError(
                 f"{store.path.parent}: its cells are from a bench that differs in "
-                f"{', '.join(differences)}. An address may change, but not how many devices there "
-                "are; put the bench back as it was, or choose a new folder with --out"
+                f"{', '.join(differences)}. An address may change, but not the devices or their "
+                "number; put the bench back as it was, or choose a new folder with --out"
             )
 
     def measure(

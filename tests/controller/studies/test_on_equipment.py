@@ -18,7 +18,7 @@ from sim_devices.world import World
 from tests.support.command import bitbeam, read_until, started
 from tests.support.twins import rf_on, served
 
-SMALL = {"surface.groups": "columns", "settle": 0, "simulation.channel": "room"}
+SMALL = {"surface.groups": "columns", "interval": "1 ms", "settle": 0, "simulation.channel": "room"}
 STUDY = 'bench = "served.toml"\nmethods = ["random", "greedy"]\nseeds = 2\n'
 STEPS = 'steps = ["move the receiver to 0°", "move it to <b>30°"]\n'
 
@@ -181,7 +181,7 @@ def test_bounds_from_a_source_with_no_level_control_are_never_figures(tmp_path, 
     assert rows[0]["reading"] >= rows[1]["reading"]
 
 
-def test_a_sweep_goes_on_at_a_new_address_but_not_with_another_panel(tmp_path, no_figures):
+def test_a_sweep_goes_on_at_a_new_address_but_not_with_other_devices(tmp_path, no_figures):
     def bench_with(port):
         changes = {"surface.port": port, "surface.groups": 4, "interval": "1 ms"}
         (tmp_path / "lab.toml").unlink(missing_ok=True)
@@ -198,6 +198,12 @@ def test_a_sweep_goes_on_at_a_new_address_but_not_with_another_panel(tmp_path, n
     with pytest.raises(InputError, match=r"differs in surface\.port"):
         sweep_equipment(path, out, simulate=True, on_cell=pytest.fail)
     bench_with("COM7")
+    (log,) = out.glob("runs/*/log.jsonl")
+    text = log.read_text(encoding="utf-8")
+    log.write_text(text.replace('"surface":"', '"surface":"another ', 1), encoding="utf-8")
+    with pytest.raises(InputError, match=r"its surface \(it was another"):
+        sweep_equipment(path, out, simulate=True, on_cell=pytest.fail)
+    log.write_text(text, encoding="utf-8")
     assert sweep_equipment(path, out, simulate=True)[0]["runs"] == 2
 
 
