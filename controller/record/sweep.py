@@ -46,8 +46,8 @@ class Outcome(NamedTuple):
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> Outcome:
-        powers_w = float(fields["harvested_w"]), float(fields["ideal_w"])
-        return cls(int(fields["intervals"]), *powers_w, *_gains(fields))
+        harvested_w, ideal_w = float(fields["harvested_w"]), float(fields["ideal_w"])
+        return cls(int(fields["intervals"]), harvested_w, ideal_w, *_gains(fields))
 
 
 class MeasuredCell(NamedTuple):
@@ -155,11 +155,17 @@ def sweep_of(
     cells: Mapping[int, Outcome | MeasuredCell],
     on_equipment: bool,
 ) -> Sweep:
-    about = {key: header[key] for key in ("bench", "created", "versions") if key in header}
     measured = (cell for cell in cells.values() if isinstance(cell, MeasuredCell))
     notes = [*map(str, header.get("notes", ())), *(n for cell in measured for n in cell.notes)]
-    about["notes"] = list(dict.fromkeys(notes))
-    return Sweep(plan=plan, cells=cells, on_equipment=on_equipment, **about)
+    return Sweep(
+        plan=plan,
+        cells=cells,
+        on_equipment=on_equipment,
+        bench=header.get("bench", ""),
+        created=header.get("created", ""),
+        versions=header.get("versions", {}),
+        notes=list(dict.fromkeys(notes)),
+    )
 
 
 def read_header(path: Path) -> dict[str, Any]:

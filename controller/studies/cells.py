@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import math
 import tempfile
@@ -81,8 +82,9 @@ def _play(bench: OfflineBench, method: Method) -> Outcome:
         return _true_gain(method.intervals, bench.harvested_w(answer), bench.harvested_w(uniform))
 
     for _ in bench.steps(method):
-        if answer := answers.keep(method.intervals, method):
-            checkpoints.append(gain_of(answer))
+        with contextlib.suppress(Exception):  # a lab's method may have no answer until it ends
+            if answer := answers.keep(method.intervals, method):
+                checkpoints.append(gain_of(answer))
     final, fits, over_flat = method.best(), bench.capabilities, None
     final_w = bench.harvested_w(final)
     if fits.groups:

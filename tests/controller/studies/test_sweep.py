@@ -62,6 +62,13 @@ class Reads(RandomSetting):
         yield Probe(self.best().beams, self.best().reflection)
         assert self.reading > 0
 
+class Late(RandomSetting):
+    def search(self):
+        answer, self.best = self.best(), None
+        for _ in range(20):
+            yield Probe(answer.beams, answer.reflection)
+        del self.best
+
 class Radio(Transmitter):
     max_beams = 1
     def __init__(self):
@@ -120,6 +127,13 @@ def test_a_curve_holds_the_answers_that_shorter_runs_would_give(tmp_path):
     short, long = map(run_cell, Study(tmp_path / "s.toml").cells())
     assert [point.intervals for point in long.checkpoints] == [8, 16, 32, 40]
     assert long.checkpoints[1] == short.checkpoints[-1] != long.checkpoints[-1]
+
+
+def test_a_method_with_no_answer_until_it_ends_still_runs(tmp_path):
+    (tmp_path / "late.py").write_text(OWN_CODE)
+    (tmp_path / "s.toml").write_text('bench = "paper"\nmethods = ["late:Late"]\nseeds = 1')
+    (outcome,) = map(run_cell, Study(tmp_path / "s.toml").cells())
+    assert [point.intervals for point in outcome.checkpoints] == [20]
 
 
 def test_a_cell_also_has_its_gain_over_the_strongest_flat_pattern(tmp_path):
