@@ -217,5 +217,11 @@ def _merged(angles: FloatArray, levels: Levels) -> tuple[FloatArray, Levels]:
     _, first, group = np.unique((angles % 360).round(6), return_index=True, return_inverse=True)
     order = np.argsort(angles[first])
     members = [group == index for index in order]
-    joined = zip((np.mean, np.min, np.max), levels, strict=True)
-    return angles[first][order], Levels(*(np.array([f(v[m]) for m in members]) for f, v in joined))
+    mean, low, high = (
+        np.array(
+            [(levels.mean[m].mean(), levels.low[m].min(), levels.high[m].max()) for m in members]
+        )
+        .reshape(-1, 3)
+        .T
+    )
+    return angles[first][order], Levels(mean, low, high)

@@ -36,7 +36,8 @@ def polar_figure(found: Measurement) -> Figure:
     curves, quantity = gain_figures.readings_or_gains(found)
     angles = np.array([point.value for point in found.points], float)
     order, half = np.argsort(angles), bool(np.abs(angles).max() <= 90)
-    figure = Figure((COLUMN_IN, 2.25 if half else 3.6), layout="none")
+    figure = Figure((COLUMN_IN, 2.25 if half else 3.6))
+    figure.set_layout_engine("none")
     axes: Any = figure.add_subplot(polar=True, theta_offset=np.pi / 2, theta_direction=-1)
     bottom, top = _radial_limits(curves)
     for label, style, values in curves:

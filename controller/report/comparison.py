@@ -138,7 +138,7 @@ def _caption(records: Sequence[Record], curves: Sequence[BestSoFar | None]) -> s
 
 
 def _is_curve(curve: BestSoFar | None) -> bool:
-    return curve is not None and np.count_nonzero(np.isfinite(curve.power_w)) > 1
+    return curve is not None and int(np.isfinite(curve.power_w).sum()) > 1
 
 
 def _points(curves: Sequence[BestSoFar | None], names: Sequence[str]) -> list[Row]:
