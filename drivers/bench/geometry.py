@@ -45,7 +45,7 @@ def read_geometry(keys: GeometryKeys | None, room: Geometry | None) -> Geometry 
         return room
     if keys.pitch_m is None and room is None:
         raise InputError('needs the elements\' spacing; add a line pitch = ["20 mm", "13 mm"]')
-    typed = {
+    typed: dict[str, Any] = {
         "pitch_m": keys.pitch_m and _pair(keys.pitch_m),
         **{f"{end}_m": _point(getattr(keys, f"{end}_m")) for end in _ENDS},
     }
