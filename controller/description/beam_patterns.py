@@ -14,10 +14,7 @@ def describe_beam_patterns(found: Measurement) -> Description:
     """What a measurement over angle has to say besides its gains."""
     patterns, unit = found.beam_patterns, found.reading_unit and linear_unit(found.reading_unit)
     if not patterns or not unit:
-        note = (
-            "a peak, 3 dB width and side lobe need readings of power. Without them, this is the "
-            "gain over the first setting."
-        )
+        note = "the gain over the first setting gives no peak, 3 dB width or side lobe."
         return Description(title="", notes=[note])
     figures = {pattern.name: _figures(pattern, unit) for pattern in patterns}
     reasons: dict[str, list[str]] = {}

@@ -16,7 +16,9 @@ def describe_element_map(found: ElementMap) -> Description:
     if found.verdicts.size:
         dead, unknown = (int((found.verdicts == verdict).sum()) for verdict in (DEAD, UNKNOWN))
         detail = words.clauses(f"could not tell for {unknown:,}" * (unknown > 0), f"by {found.by}")
-        headlines.append(Headline("Dead elements", f"{dead:,} of {found.verdicts.size:,}", detail))
+        headlines.append(
+            Headline("Elements found dead", f"{dead:,} of {found.verdicts.size:,}", detail)
+        )
     rows = [{"Test": f.subject, "Outcome": f.mark, "Found": f.text} for f in found.findings]
     return Description(
         title=words.title("check --elements", "failed" if failed else "done", found.intervals),

@@ -91,9 +91,9 @@ def _delivery(record: Record) -> Delivery:
 
 
 def _readings(record: Record) -> list[Headline]:
-    """How steady a delivery was."""
+    """Of a delivery with no mean power: in counts, say, or killed, or made by bitbeam 0.2."""
     readings = record.reading[np.isfinite(record.reading)]
-    if len(readings) < 2:
+    if len(readings) < 2 or record.outcome.get("energy_by") == "readings":
         return []
     mean, least, most = (
         words.reading_in_words(float(of(readings)), record.reading_unit)

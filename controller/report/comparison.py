@@ -14,9 +14,11 @@ from controller.description import describe, runs, words
 from controller.description.parts import Row, Table
 from controller.record.bench_keys import bench_keys
 from controller.record.reader import Record
+from controller.record.result import Result
 from controller.report import plotting, provenance, run_facts
 from controller.report.best_so_far import BestSoFar, best_so_far
 from controller.report.parts import Folded, Part, Plot, Words
+from drivers.interfaces import FloatArray
 
 _SIZE = (plotting.COLUMN_IN, 2.5)
 _ABOUT_BEST = "The power of the setting that each method held best. A star is its final setting."
@@ -28,7 +30,7 @@ _BY_THE_METER = (
 _ABOUT_GAINS = "Bars are 95% confidence intervals, and a triangle is a bound."
 _ABOUT_TABLE = (
     "Brackets hold 95% confidence intervals. Only gains over the same setting, on the same bench, "
-    "rank runs. A flat pattern has every element in one state."
+    "rank runs. Flat is the strongest pattern with every element in one state."
 )
 
 
@@ -40,8 +42,9 @@ def comparison(records: Sequence[Record], names: Sequence[str]) -> list[Part]:
         draw = partial(best_figure, curves, labels)
         title = "Best setting so far" if any(map(_is_curve, curves)) else "Final settings"
         parts.append(Plot("comparison", title, draw, _caption(records, curves)))
-    if any(_final_gain(record) is not None for record in records):
-        draw = partial(_gains_figure, records, labels)
+    gains, reference = _final_gains([record.result for record in records])
+    if np.isfinite(gains).any():
+        draw = partial(_gains_figure, [len(r.rose) for r in records], gains, labels, reference)
         parts.append(Plot("final-gains", "Measured gain at the end", draw, _ABOUT_GAINS))
     parts += [_overview(records, names), Words(_ABOUT_TABLE, "note")]
     if keys := differences(records):
@@ -76,29 +79,35 @@ def best_figure(curves: Sequence[BestSoFar | None], labels: Sequence[str]) -> Fi
     return figure
 
 
-def _gains_figure(records: Sequence[Record], labels: Sequence[str]) -> Figure:
+def _gains_figure(
+    lengths: Sequence[int], gains: FloatArray, labels: Sequence[str], reference: str
+) -> Figure:
     figure = Figure(_SIZE)
     axes = figure.subplots()
-    lengths = []
-    for index, (record, label) in enumerate(zip(records, labels, strict=True)):
-        if (gain := _final_gain(record)) is not None:
-            x, style = np.array([len(record.rose)], float), plotting.series_style(index)
-            axes.plot(x, gain[0], label=label, ls="", ms=6, **style)
-            axes.vlines(x, gain[1], gain[2], color=style["color"])
-            plotting.draw_bounds(axes, x, list(gain), style["color"])
-            lengths.append(len(record.rose))
+    known = np.flatnonzero(np.isfinite(gains).any(axis=1)).tolist()
+    for index in known:
+        x, style = np.array([lengths[index]], float), plotting.series_style(index)
+        gain_db, low_db, high_db = gain = list(gains[index, :, None])
+        axes.plot(x, gain_db, label=labels[index], ls="", ms=6, **style)
+        axes.vlines(x, low_db, high_db, color=style["color"])
+        plotting.draw_bounds(axes, x, gain, style["color"])
     axes.axhline(0, color=plotting.GREY, lw=0.8)
-    _finish(axes, "Gain over uniform (dB)", lengths)
+    _finish(axes, f"Gain over {reference} (dB)", [lengths[index] for index in known])
     plotting.legend_for_column(figure)
     return figure
 
 
-def _final_gain(record: Record) -> Any:
-    """The figure and its two ends, shape (3, 1), or None if there is none over uniform."""
-    if (result := record.result) is None or result.gain_reference != "uniform":
-        return None
-    gain = np.array([[result.gain_db], [result.gain_low_db], [result.gain_high_db]], float)
-    return gain if np.isfinite(gain).any() else None
+def _final_gains(results: Sequence[Result | None]) -> tuple[FloatArray, str]:
+    """A row of the figure and its two ends for each, and the reference that they all share."""
+    usable = [r if r and r.gain_by and r.gain_reference == "uniform" else None for r in results]
+    flats = {result.flat_setting for result in usable if result}
+    over_flat = None not in flats and flats != {"uniform"}
+    gains = np.full((len(results), 3), np.nan)
+    for row, result in zip(gains, usable, strict=True):
+        if result:
+            gain = (over_flat and runs.gain_over_flat(result)) or runs.gain_of(result)
+            row[:] = np.array([gain.gain_db, gain.low_db, gain.high_db], float)
+    return gains, "flat" if over_flat else "uniform"
 
 
 def _style(index: int) -> dict[str, Any]:

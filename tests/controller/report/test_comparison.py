@@ -66,3 +66,17 @@ def test_names_keep_what_tells_them_apart():
     paths = ["/lab/mon/a/run", "/lab/tue/a/run", "/lab/tue/other", "uniform", "x/uniform"]
     assert short_names(paths) == ["mon/a/run", "tue/a/run", "other", "uniform", "x/uniform"]
     assert len(set(distinct_labels([f"{'x' * 50}{n}{'x' * 50}" for n in "ab"]))) == 2
+
+
+def test_final_gains_are_over_the_flat_pattern_only_if_every_run_has_that(in_a_room):
+    def drawn(*flat_settings):
+        results = [
+            dataclasses.replace(r.result, gain_db=10, gain_over_flat_db=1, flat_setting=flat)
+            for r, flat in zip(in_a_room, flat_settings, strict=True)
+        ]
+        records = [dataclasses.replace(in_a_room[0], result=result) for result in results]
+        axes = comparison(records, "ab")[1].draw().axes[0]
+        return axes.get_ylabel(), [n.get_ydata()[0] for n in axes.get_legend_handles_labels()[0]]
+
+    assert drawn("flat:1", "uniform") == ("Gain over flat (dB)", [1, 10])
+    assert drawn("flat:1", None) == ("Gain over uniform (dB)", [10, 10])
