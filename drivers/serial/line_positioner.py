@@ -2,6 +2,9 @@
 
 An acknowledgement is not an arrival: Grbl's `ok` says that a move was parsed and queued (its
 doc/markdown/interface.md). So the bench file must say how the end of a move is known.
+
+Other sources: Grbl's protocol.c (an `ok` for every line, even an empty one), and Marlin's
+motion.cpp (M114) and parser.cpp (an unknown command).
 """
 
 from __future__ import annotations
@@ -33,7 +36,9 @@ from drivers.serial.link import NoReply, PortLost
 T = TypeVar("T")
 Text = Annotated[str, Field(pattern=r"\S", max_length=200)]
 _G_CODE_MOVE = re.compile(r"G0?[01](?!\d)|\$J=", re.IGNORECASE)
-_REFUSAL = re.compile(r"\W*(error|alarm)\b", re.IGNORECASE)
+_REFUSAL = re.compile(r"\W*(error|alarm|echo: ?unknown command)\b", re.IGNORECASE)
+_G_CODE_BANNER = re.compile(r"Grbl\w* \d.*|start")
+_QUIET_S = 0.1
 _HEED_STOPS_S = 0.02
 _POSITION_TRIES = 3
 
@@ -72,6 +77,11 @@ class LinePositioner(SerialDevice, Positioner):
             )
         if bool(position) != bool(position_reply):
             raise InputError('position and position_reply go together, as "?" and "MPos:{angle}"')
+        if str(position).strip().upper() == "M114":
+            raise InputError(
+                "position: Marlin's M114 tells where the last move will end, not where the motor "
+                'is; write reply = "ok" and wait = "M400" in place of position and position_reply'
+            )
         if wait and not reply:
             raise InputError('wait: needs the line that answers a command, as reply = "ok"')
         if done and done.strip().lower() == "ok" and _G_CODE_MOVE.search(move):
@@ -96,7 +106,8 @@ class LinePositioner(SerialDevice, Positioner):
         self._move_timeout_s = move_timeout_s
         self._restarts_on_opening = not port.strip().lower().startswith("socket://")
         self._boot_s = USUAL_BOOT_S * self._restarts_on_opening if boot_s is None else boot_s
-        self._is_ready = False
+        self._is_g_code = bool(_G_CODE_MOVE.search(move))
+        self._is_ready = self._has_moved = False
         self._last_line = ""
         self._sent_to_deg: float | None = None
 
@@ -107,6 +118,7 @@ class LinePositioner(SerialDevice, Positioner):
 
     def turn(self, angle_deg: float) -> None:
         if not self._is_ready:
+            self._has_moved = False
             self._find_zero()
             self._is_ready = True
         from_deg, self._sent_to_deg = self._sent_to_deg, None  # unknown, if this move is cut short
@@ -119,7 +131,7 @@ class LinePositioner(SerialDevice, Positioner):
             step_deg -= from_deg
         command = self._move.write(step_deg).encode()
         self._run(command, self._link.timeout_s, self._longest_way_deg(from_deg, to_deg))
-        self._sent_to_deg = to_deg
+        self._sent_to_deg, self._has_moved = to_deg, True
 
     def position_deg(self) -> float | None:
         if not self._position:
@@ -167,13 +179,18 @@ class LinePositioner(SerialDevice, Positioner):
             self._expect(self._reply, command, reply_within_s, self._advice)
         stalled = "the motor may have stalled; free it, or raise move_timeout"
         if self._wait and self._reply:
+            self._listen(_QUIET_S)  # a command of two lines, or one that ends in CR LF, gets two
             self._send(self._wait)
             self._expect(self._reply, self._wait, self._move_timeout_s, stalled)
         elif self._done:
             self._expect(self._done, command, self._move_timeout_s, stalled)
         elif self._speed:
-            with contextlib.suppress(NoReply):  # listens meanwhile, for a refusal
-                self._await(lambda _: None, way_deg / self._speed)
+            self._listen(way_deg / self._speed)
+
+    def _listen(self, duration_s: float) -> None:
+        """Pass over all that it says, but for a refusal."""
+        with contextlib.suppress(NoReply):
+            self._await(lambda _: None, duration_s)
 
     def _expect(self, start: str, command: bytes, within_s: float, advice: str) -> None:
         try:
@@ -214,6 +231,10 @@ class LinePositioner(SerialDevice, Positioner):
         self._last_line = text = line.decode("latin-1").strip()[:200]
         if _REFUSAL.match(text):
             raise DeviceError(self._link.name, f"it answered {text!r}", "turn")
+        if self._has_moved and self._is_g_code and _G_CODE_BANNER.fullmatch(text):
+            self._is_ready = self._has_moved = False
+            problem = f"it has restarted ({text!r}), and so lost its zero; check its supply"
+            raise DeviceError(self._link.name, problem, "turn")
         return text
 
     def _lost(self, lost: PortLost) -> DeviceError:

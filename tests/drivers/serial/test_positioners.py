@@ -209,3 +209,40 @@ def test_an_angle_reads_back_as_it_was_written(angle, template, steps_per_degree
 @pytest.mark.parametrize("garbled", ["X:1.2.3", "X:1e3", "X:", "Y:12"])
 def test_a_garbled_position_is_no_position(garbled):
     assert AngleText("position_reply", "X:{angle}", None).read(garbled) is None
+
+
+def test_an_ok_too_many_is_no_arrival():
+    """Grbl ends a line at CR and at LF, and acknowledges an empty one."""
+
+    def grbl(command):
+        if command.startswith(b"G0"):
+            threading.Timer(0.01, board.say, [b"ok\r\n"]).start()
+            return b"ok\r\n"
+        return b""
+
+    keys = {"move": "G0 X{angle}", "reply": "ok", "wait": "G4 P0", "ending": "\r\n"}
+    stalled = pytest.raises(DeviceError, match="may have stalled")
+    with line(grbl, move_timeout="0.2 s", **keys) as (bench, board), stalled:
+        bench.turn_to(15)
+
+
+def test_a_command_that_marlin_does_not_know_is_a_fault():
+    unknown = b'echo:Unknown command: "g0 X7.50"\nok\n'
+    refused = pytest.raises(DeviceError, match="Unknown command")
+    with line(script(unknown, b"ok\n"), **MARLIN) as (bench, _), refused:
+        bench.turn_to(15)
+
+
+@pytest.mark.parametrize("banner", [b"start\n", b"\r\nGrbl 1.1h ['$' for help]\r\n"])
+def test_a_controller_that_restarts_has_lost_its_zero(banner):
+    with line(lambda _: b"ok\n", **MARLIN) as (bench, board):
+        bench.turn_to(15)
+        board.say(banner)
+        with pytest.raises(DeviceError, match="restarted"):
+            bench.turn_to(30)
+
+
+def test_marlins_planned_position_is_no_arrival():
+    keys = {"move": "G0 X{angle}", "position": "M114", "position_reply": "X:{angle}"}
+    with pytest.raises(InputError, match="M400"), line(script(), **keys) as (bench, _):
+        bench.check_angles([0])
