@@ -27,7 +27,7 @@ from drivers.serial.device import (
 from drivers.serial.meter_protocols import Asked, FreeRunning, MeterProtocol
 from drivers.serial.meter_table import PowerTable
 from drivers.serial.meter_text import LineParser
-from drivers.serial.meter_units import UNITS, known_unit, linear
+from drivers.serial.meter_units import UNITS, known_unit, linear, unit_named
 
 _USUAL_SILENCE_S = 1.5  # many sketches print once a second
 
@@ -48,7 +48,7 @@ class LineMeter(SerialDevice, ReadingReceiver):
         field: Annotated[int, Field(ge=1, le=100)] | None = None,
         pattern: str | None = None,
         ending: WireText | None = None,
-        unit: str = "counts",
+        unit: str | None = None,
         table: Path | None = None,
         invert: bool = False,
         full_scale: float | None = None,
@@ -58,7 +58,8 @@ class LineMeter(SerialDevice, ReadingReceiver):
     ) -> None:
         usual_s = USUAL_TIMEOUT_S if request else _USUAL_SILENCE_S
         super().__init__(port, baud, timeout_s or usual_s, boot_s, only_listens=not request)
-        unit = known_unit(unit)
+        stated = None if unit is None else known_unit(unit)
+        unit = stated or "counts"
         if table is not None and UNITS[unit][0] == "W":
             raise InputError(f"table: a meter that prints {unit} needs none; remove it or `unit`")
         self._table = None if table is None else PowerTable(table, unit)
@@ -74,7 +75,7 @@ class LineMeter(SerialDevice, ReadingReceiver):
         asking = wire_bytes("request", request)
         if samples > 1 and not asking:
             raise InputError("samples: needs `request`; with none, raise the bench's `interval`")
-        parser = LineParser(unit, label, field, pattern)
+        parser = LineParser(stated, label, field, pattern)
         keys = (self._link, parser, wire_bytes("ending", ending), latency_s, interval_s)
         self._protocol: MeterProtocol = (
             Asked(*keys, asking, samples) if asking else FreeRunning(*keys)
@@ -108,7 +109,11 @@ class LineMeter(SerialDevice, ReadingReceiver):
     def _greet(self) -> str:
         self.reset()
         self._notes.clear()
-        return self._protocol.greet()
+        identity = self._protocol.greet()
+        latest = self._protocol.lines.latest
+        if latest and not self._table and (named := unit_named(latest[-1].unused_unit)):
+            self._note(f'prints {named}, which is taken as counts; set unit = "{named}"')
+        return identity
 
     def _worded(self, value: float) -> str:
         if self._table:

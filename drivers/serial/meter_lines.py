@@ -43,6 +43,8 @@ class MeterLines:
         """Why this line is no reading. Empty if it is one."""
         if line.problem or self.form in (None, line.form):
             return line.problem
+        if line.unused_unit:
+            return "it is not in the unit of the readings so far; set `unit`"
         return (
             "it does not look like the readings so far; if it is one, pick out the number with "
             "`label` or `pattern`"

@@ -12,7 +12,15 @@ from typing import NamedTuple
 
 from drivers.errors import InputError
 from drivers.files.numbers import parse_real
-from drivers.serial.meter_units import UNITS, is_unit, linear, plain_text, unit_named
+from drivers.serial.meter_units import (
+    UNITS,
+    is_unit,
+    linear,
+    plain_text,
+    unit_after,
+    unit_in_name,
+    unit_named,
+)
 
 _INFINITE = r"(?:[iI]nf(?:inity)?|(?<=-)INF)"
 _UNDEFINED = r"(?:nan|NaN|NAN|ovf)"
@@ -23,15 +31,10 @@ _NUMBER = re.compile(
     re.ASCII,
 )
 _COLOUR_CODE = re.compile(rb"\x1b\[[0-?]*[ -/]*[@-~]")
-# A word before = or : is the next number's name.
-_WORD_AFTER = re.compile(r"\s*[\[(]?([A-Za-z°%]+)(?!\w|\s*[=:])")
-# A lone V or W before a number is its name, unless it stands in brackets.
-_WORD_BEFORE = re.compile(
-    r"(?:[\[(]([A-Za-z]+)[\])]|(?<![A-Za-z])([A-Za-z]{2,}))[\s\"']*[:=][\s\"'+]*$"
-)
 _LONGEST_LINE_BYTES = 1024
 _SHOWN_BYTES = 80
 _DECIBELS = (-10_000, 200)  # some meters print -999 or -9999 for no signal
+_OVERLOAD = 9.9e37  # as SCPI instruments print it
 _NAMED_GROUPS = ("decimals", "unit")
 
 
@@ -51,6 +54,8 @@ class Line(NamedTuple):
     """The line's other words and numbers."""
     before: str = ""
     """All that stands before the reading."""
+    unused_unit: str = ""
+    """The line's own unit, if its number was taken as counts all the same."""
 
     @property
     def shown(self) -> str:
@@ -77,13 +82,15 @@ class _NoReadingError(Exception):
 
 class LineParser:
     def __init__(
-        self, unit: str, label: str | None, field: int | None, pattern: str | None = None
+        self, unit: str | None, label: str | None, field: int | None, pattern: str | None = None
     ) -> None:
+        """With no `unit`, a number is a level in counts, whatever the line calls it."""
         if sum(key is not None for key in (label, field, pattern)) > 1:
             raise InputError(
                 "label, field and pattern each say which number is the reading; keep one of them"
             )
-        self._unit = unit
+        self._has_unit = unit is not None
+        self._unit = unit = unit or "counts"
         self._field = field
         self._label = None if label is None else _label_pattern(label)
         self._pattern = None if pattern is None else _checked_pattern(pattern)
@@ -104,9 +111,14 @@ class LineParser:
             before=place.before,
         )
         try:
-            value = self._value(place)
+            if place.doubt:
+                raise InputError(place.doubt)
+            unit, unused = self._unit_of(place)
+            value = _value(place.number, unit)
         except InputError as error:
             return line._replace(problem=str(error), is_refused=True)
+        # Levels in mV and in V cannot be compared as counts.
+        line = line._replace(form=place.form + unused, unused_unit=unused)
         if not math.isfinite(value):
             return line._replace(problem="the meter gives no value; check its input and its range")
         return line._replace(value=value)
@@ -166,44 +178,50 @@ class LineParser:
     def _struck_out(self, text: str) -> str:
         return self._own_unit.sub("", _NUMBER.sub("#", text))
 
-    def _value(self, place: _Place) -> float:
-        if place.doubt:
-            raise InputError(place.doubt)
-        unit, number = self._unit_of(place), _number_in(place.number)
-        if unit.startswith("dB"):
-            # Only no power at all has an infinite logarithm, and an Arduino prints it unsigned.
-            if math.isinf(number) and not place.number.startswith("+"):
-                return 0.0
-            if math.isfinite(number) and not _DECIBELS[0] < number < _DECIBELS[1]:
-                raise InputError(
-                    f"no meter reads {place.number} {unit}; check `unit`, or pick out the "
-                    "reading's digits with `pattern`"
-                )
-        return linear(number, unit) if math.isfinite(number) else math.nan
-
-    def _unit_of(self, place: _Place) -> str:
-        """The line's own, if it names one of the same kind as `unit`."""
-        word = _unit_beside(place) if place.unit is None else place.unit
-        if not word:
-            return self._unit
+    def _unit_of(self, place: _Place) -> tuple[str, str]:
+        """The line's own, if it is of the same kind as `unit`. Then any that goes unused."""
+        word = self._unit_beside(place) if place.unit is None else place.unit
         named = unit_named(word)
         if named and UNITS[named][0] == UNITS[self._unit][0]:
-            return named
-        if not named and self._unit == "counts":  # such as a current: a level of unknown law
-            return self._unit
+            return named, ""
+        # A current, say, is a level of unknown law.
+        if not word or not self._has_unit or (not named and self._unit == "counts"):
+            return self._unit, word
         fix = f'set unit = "{named}"' if named else "remove `unit`"
         raise InputError(
             f'it is in {word}, which contradicts unit = "{self._unit}"; {fix}, or pick out '
             "another number"
         )
 
+    def _unit_beside(self, place: _Place) -> str:
+        fix = "name it with (?P<unit>...) in `pattern`, which may be empty"
+        prefix = re.match(r"[pnumk]\b(?![:=])", place.after)
+        if prefix and self._unit[-1] in "VW" and self._unit[:-1] != prefix[0]:
+            raise InputError(f"its '{prefix[0]}' may be a unit's prefix; set `unit`, or {fix}")
+        *earlier, name = _NUMBER.split(place.before)
+        if earlier:
+            name = name.replace(unit_after(name), "", 1)
+        after, before = unit_after(place.after), unit_in_name(name)
+        # In `mW 12.5 dBm 11`, the word after a number may belong to the next.
+        is_open = after and before and _NUMBER.search(place.after)
+        if is_open and unit_named(after) != unit_named(before):
+            raise InputError(f"its number may be in {before} or in {after}; {fix}")
+        return after or before
 
-def _unit_beside(place: _Place) -> str:
-    after, before = _WORD_AFTER.match(place.after), _WORD_BEFORE.search(place.before)
-    if after and is_unit(after[1]):
-        return after[1]
-    word = (before[1] or before[2]) if before else ""
-    return word if is_unit(word) else ""
+
+def _value(text: str, unit: str) -> float:
+    number = _number_in(text)
+    if unit.startswith("dB"):
+        # Only no power at all has an infinite logarithm, and an Arduino prints it unsigned.
+        if math.isinf(number) and not text.startswith("+"):
+            return 0.0
+        if math.isfinite(number) and not _DECIBELS[0] < number < _DECIBELS[1]:
+            raise InputError(
+                f"no meter reads {text} {unit}; check `unit`, or pick out the reading's digits "
+                "with `pattern`"
+            )
+    is_overload = math.isclose(abs(number), _OVERLOAD, rel_tol=0.002)
+    return linear(number, unit) if math.isfinite(number) and not is_overload else math.nan
 
 
 def _may_have_decimal_comma(before: str, number: str, after: str) -> bool:

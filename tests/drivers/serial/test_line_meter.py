@@ -259,3 +259,16 @@ def test_a_bad_table_is_named(tmp_path, text, message):
 def test_mistakes_are_named(keys, message):
     with pytest.raises(InputError, match=message):
         make(**keys)
+
+
+def test_with_no_unit_a_line_is_a_level_and_another_range_is_no_reading(caplog):
+    answers = [*[b"U= 5 mV\n"] * 3, b"U= 1.02 V\nU= 980 mV\n", b"U= 1.02 V\n"]
+    with (
+        terminal(script(*answers, *[b"U= 1.02 V\n"] * 20)) as board,
+        make(port=board.port, request="R\n", label="U=", timeout="0.1 s") as meter,
+    ):
+        meter.compare()
+        assert (meter.reading, meter.reading_unit) == (980, "counts")
+        assert 'set unit = "mV"' in caplog.text
+        with pytest.raises(DeviceError, match=r"1\.02 V.*`unit`"):
+            meter.compare()

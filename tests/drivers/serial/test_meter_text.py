@@ -14,7 +14,7 @@ DBM, MW = {"unit": "dBm"}, {"unit": "mW"}
 FIXED_POINT = DBM | {"pattern": r"a([+-]\d\d)(?P<decimals>\d)"}
 
 
-def parse(line, unit="counts", label=None, field=None, pattern=None):
+def parse(line, unit=None, label=None, field=None, pattern=None):
     return LineParser(unit, label, field, pattern).parse(line)
 
 
@@ -40,6 +40,17 @@ def parse(line, unit="counts", label=None, field=None, pattern=None):
         (b"Power (uW): 5", MW, 5e-6),
         (b"-30 DBM", MW, 1e-6),
         (b"I=3 mA", {}, 3),
+        (b"512 mV", {}, 512),
+        (b"PW: -30", DBM, 1e-6),
+        (b"Packet count OK, RSSI -30", DBM, 1e-6),
+        (b"3 mV 512", {"field": 2, "unit": "counts"}, 512),
+        (b"850m", {"unit": "mV"}, 0.85),
+        *(
+            (line, {"unit": "V"}, 0.85)
+            for line in (b"850 mVDC", b"850mVrms", b"mV 850", b"U(mV) 850", b"out_mv,850")
+        ),
+        (b"ADC millivolts value = 850", {"unit": "V"}, 0.85),
+        (b'{"outputMv": 850}', {"unit": "V"}, 0.85),
         (b"[INF] info: 5", {}, 5),
         (b"P-30", DBM | {"label": "P"}, 1e-6),
         (b"ADC-30", {"label": "ADC-"}, 30),
@@ -69,7 +80,11 @@ def test_the_number_is_found(line, keys, expected):
         (b"a-40000010u", DBM | {"label": "a"}, "no meter reads"),
         (b"a+03000200m", DBM, "no meter reads"),
         (b"3.3 V", MW, 'in V, which contradicts unit = "mW"'),
-        (b"-31 dBm", {}, 'set unit = "dBm"'),
+        (b"-31 dBm", {"unit": "counts"}, 'set unit = "dBm"'),
+        (b"dBm -31", {"unit": "V"}, 'set unit = "dBm"'),
+        (b"850m", {"unit": "V"}, "prefix"),
+        (b"12 uW/cm2", MW, "in uW/cm"),
+        (b"mW 12.5 dBm 10.97", MW | {"field": 1}, "in mW or in dBm"),
         (b"5 mA", MW, "in mA"),
         (b"-31 dBW", DBM, "in dBW"),
         (b"U [mV]: 31", DBM, "in mV"),
@@ -98,6 +113,7 @@ def test_what_could_mean_two_things_is_refused(line, keys, problem):
     [
         *((line, {}) for line in (b"", b"nan", b"inf", b"v1.2", b"51\xff", b"5\x001", b"1e999")),
         (b"+inf", DBM),
+        (b"+9.90000000E+37", {"unit": "V"}),
         (b"1e999", DBM),
         (b"1234", {"field": 2}),
         (b"P=ovf T=2", {"label": "P="}),
