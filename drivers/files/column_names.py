@@ -11,7 +11,7 @@ from drivers.files.numbers import tidy
 # A key says what a row is about. It must be the column's whole name.
 _KEYS = {
     "frequency": r"([a-z]+ )*freq[a-z]*( [a-z]+)*|(f|stimulus)( [kmgt]?hz)?"
-    r"|([a-z]+ )*(f 0 )?[kmgt]?hz",
+    r"|([a-z]+ )*(f 0 |freq \d )?[kmgt]?hz",
     "row": r"row",
     "column": r"col(umn)?",
     "antenna": r"(ant(enna)?|tx)( (no|number|index))?",
@@ -32,6 +32,8 @@ _PARTS = {
 PHASES = ("radians", "degrees", "angle")
 _NOT_THE_SUBJECT = re.compile(rf"\b({'|'.join(_PARTS.values())}|gain|in|part|linear|u)\b")
 _SPREAD = re.compile(r"\b(std|stdev|sd|sigma|err|error|uncertainty|variance)\b")
+# Signs that stand for a word. Rohde & Schwarz heads a phase in degrees with "ang:".
+_SIGNS = {"°": " deg", "∠": " phase ", r"\|.*\|": r" magnitude \g<0>", "^ang:": "phase deg "}
 _CST_PORT = r"(?:Z(?:max|min)|\d+)(?:\(\d+\))?"
 _S_PARAMETER = re.compile(
     rf"(?<![a-z])(St?\([^()]+,[^()]+\)|S{_CST_PORT},{_CST_PORT}|S_?\d\d(?!\d))"
@@ -90,7 +92,9 @@ def conditions_in(text: str) -> dict[str, str]:
 
 def _words(name: str) -> str:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]{2}|[Dd]B|[kMG]Hz)|(?<=[A-Za-z])(?=\d)", " ", name)
-    return " ".join(re.findall(r"[^\W_]+", spaced.replace("°", " deg").lower()))
+    for sign, word in _SIGNS.items():
+        spaced = re.sub(sign, word, spaced)
+    return " ".join(re.findall(r"[^\W_]+", spaced.lower()))
 
 
 def _part(words: str) -> str | None:

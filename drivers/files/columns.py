@@ -17,6 +17,7 @@ from drivers.notes import note
 
 SPELLINGS = "real,imag or magnitude,phase_deg or gain_db,phase_deg"
 _SECOND_PARTS = ("imaginary", *PHASES)
+_VIEWING = "scan|incid|azim|elev"  # words for an angle that is never a phase
 _MOST_RADIANS = 3 * math.tau  # a phase may have been unwrapped
 
 
@@ -44,7 +45,8 @@ def sort_columns(sheet: Sheet) -> ColumnRoles:
     if sheet.width > 1 and 0 not in parts and not any(map(is_value, sheet.cells(0))):
         labels.add(0)
     others = [index for index in range(sheet.width) if index not in labels and index not in parts]
-    if unnamed := [index for index in others if parts and not sheet.header[index]]:
+    numeric = (index for index in others if parts and any(map(is_value, sheet.cells(index))))
+    if unnamed := [index for index in numeric if not sheet.header[index]]:
         raise InputError(
             f"{sheet.place}: column {unnamed[0] + 1} has values but no name; name it or remove it, "
             "and with decimal commas separate the values by semicolons"
@@ -96,14 +98,24 @@ def _parts(names: list[ColumnName]) -> dict[int, str]:
     if any(names[index].says_phase for index in phases):
         conditions = [index for index in phases if not names[index].says_phase]
     elif subjects or len(phases) == 1:
-        conditions = [index for index in phases if names[index].subject not in {"", *subjects}]
+        # A condition stands before the values, so `phi_deg` after them, or alone, is a phase.
+        is_alone = sum(not name.key for name in names) == 1
+        conditions = [
+            index
+            for index in phases
+            if names[index].subject not in {"", *subjects}
+            and (
+                re.search(_VIEWING, names[index].words)
+                or not (is_alone or (len(phases) == 1 and min(parts) < index))
+            )
+        ]
     else:
         conditions = [index for index in phases if is_direction(names[index].words)]
     return {index: part for index, part in parts.items() if index not in conditions}
 
 
 def is_direction(words: str) -> bool:
-    return re.search(r"theta|phi|scan|incid|azim|elev|angle|[θφ]", words.lower()) is not None
+    return re.search(rf"theta|phi|angle|[θφ]|{_VIEWING}", words.lower()) is not None
 
 
 def paired(sheet: Sheet, parts: dict[int, str]) -> list[tuple[int | None, int]]:

@@ -152,9 +152,18 @@ def _may_be_magnitude(table: Sheet, column: int, phase_column: int) -> bool:
     name = _name(table, column)
     if name.s_parameter or re.search("db|mag|gain|refl|gamma|data|power", name.words):
         return True
-    is_condition = re.search(r"bias|volt|\b(v|pf|mm)\b", name.words) or is_direction(name.words)
-    # A solver puts its conditions first.
-    return column > phase_column and not is_condition and is_number(table.cells(column)[0])
+    if is_condition(name) or not all(map(is_number, table.cells(column))):
+        return False
+    # A solver puts its conditions first. Elsewhere only the values can rule a magnitude out.
+    if column > phase_column or _name(table, phase_column).s_parameter:
+        return column > phase_column
+    values = table.column(column).real
+    return bool(values.max() <= 1 and not np.isin(values, (0, 1)).all())
+
+
+def is_condition(name: ColumnName) -> bool:
+    """Whether its name says that it is a bias, a size or a direction."""
+    return bool(re.search(r"bias|volt|\b(v|pf|mm)\b", name.words)) or is_direction(name.words)
 
 
 def _complex_columns(table: Sheet, roles: ColumnRoles) -> list[int]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,7 @@ from drivers.files.touchstone import is_touchstone, read_parameter
 from drivers.interfaces import ComplexArray
 
 _NAMES = ("states", "state", "gamma", "coefficients")
-_VALUE_HEADINGS = (*_NAMES, "", "0", "value", "values", "coefficient", "reflection")
+_VALUE_HEADING = re.compile(r"0?|values?|.*\b(states?|gamma|\u03b3|coefficients?|reflection)\b.*")
 
 
 def read_states(
@@ -61,7 +62,7 @@ def _plain_list(file: ArrayFile, name: str) -> ComplexArray:
     if isinstance(sheet := file.contents[name], Sheet):
         file.contents[name] = sheet = _without_series_name(sheet)
         headings = [sheet.header[i] for i in sort_columns(sheet).others if i < len(sheet.header)]
-        unknown = any(ColumnName.of(heading).words not in _VALUE_HEADINGS for heading in headings)
+        unknown = not all(_VALUE_HEADING.fullmatch(ColumnName.of(h).words) for h in headings)
         # Two plain numbers in a row are as likely a state's two parts as two states.
         is_ambiguous = unknown or len(sheet.rows) == 1
     states = file.take(name, "states", _is_list)

@@ -9,11 +9,9 @@ import numpy as np
 
 from drivers.errors import InputError, naming, suggest
 from drivers.files.column_names import ColumnName
-from drivers.files.columns import (
-    is_direction,
-)
-from drivers.files.curves import COLUMN, LINE, STATE, Curve, curves_in
-from drivers.files.numbers import parse_complex
+from drivers.files.columns import is_direction, sort_columns
+from drivers.files.curves import COLUMN, LINE, STATE, Curve, curves_in, is_condition
+from drivers.files.numbers import is_number, parse_complex
 from drivers.files.sheets import Sheet
 from drivers.files.tabulated import at_frequency
 from drivers.files.units import parse_quantity
@@ -23,6 +21,7 @@ from drivers.notes import note
 Where = Mapping[str, str | float]
 """The values at which some conditions are held."""
 _MOST_SHOWN = 8
+_WIDEST_BAND = 4  # its highest frequency over its lowest
 _VALUE = re.compile(r"([+-]?\d+(?:[.,]\d*)?(?:e[+-]?\d+)?)\s*(\D*)")
 
 
@@ -31,8 +30,29 @@ def states_in(
 ) -> ComplexArray:
     with naming(sheet.place):
         curves = _joined_over_frequency(_selected(curves_in(sheet, parameter), where))
+        if not any(curve.frequencies_hz for curve in curves):
+            _refuse_unnamed_frequencies(sheet, frequency_hz)
         _check_one_sweep(curves, sheet.place)
     return np.array([_value(curve, sheet.place, frequency_hz) for curve in curves])
+
+
+def _refuse_unnamed_frequencies(sheet: Sheet, frequency_hz: float) -> None:
+    """Or else each point of one curve would become a state."""
+    parts = sort_columns(sheet).parts
+    for index, heading in enumerate(sheet.header[: sheet.width]):
+        name, cells = ColumnName.of(heading), sheet.cells(index)
+        is_known = index in parts or is_condition(name) or (name.key and name.words)
+        if is_known or sheet.is_complex(index) or not all(map(is_number, cells)):
+            continue
+        values = sheet.column(index).real
+        low, high = values.min(), values.max()
+        spans_ours = any(low <= frequency_hz / scale <= high for scale in (1e3, 1e6, 1e9))
+        if low < high and (low >= 1e6 or (spans_ours and high <= _WIDEST_BAND * low)):
+            shown = f"'{heading}'" if heading else f"column {index + 1}"
+            raise InputError(
+                f"{shown} may hold frequencies ({low:g} to {high:g}); name it freq_hz, freq_mhz "
+                "or freq_ghz, or if it sets the state, bias or state"
+            )
 
 
 def _selected(curves: list[Curve], where: Where) -> list[Curve]:

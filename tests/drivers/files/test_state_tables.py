@@ -287,3 +287,43 @@ def test_any_table_gives_the_states_that_were_written_or_a_refusal(tmp_path, dam
     else:
         assert found.shape == (3,), text
         assert np.allclose(found, wanted), text
+
+
+def states_of(tmp_path, text):
+    (path := tmp_path / "cell.csv").write_text(text, encoding="utf-8")
+    return read_states(path, 5.5e9)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("real,imag,\n1,0,as delivered\n-1,0,biased\n", [1, -1]),
+        ("amplitude,phi_deg\n1,0\n0.5,90\n", [1, 0.5j]),
+        ("state,loss_db,shift_deg\n0,0,0\n1,20,90\n", [1, 0.1j]),
+        ("state,theta_deg\n0,0\n1,90\n", [1, 1j]),
+        ("reflection coefficient\n0.9\n-0.8\n", [0.9, -0.8]),
+        ("state,|Γ|,∠Γ (°)\n0,1,0\n1,0.5,90\n", [1, 0.5j]),
+        ("Vr,real,imag\n0,1,0\n5,0,1\n10,-1,0\n", [1, 1j, -1]),
+        ("bias_v,real,imag\n4,1,0\n6,0,1\n", [1, 1j]),
+        ("freq[Hz];db:Trc1_S21;ang:Trc1_S21;\n5.4E9;0;-9;\n5.6E9;0;9;\n", [1]),
+        ("PNT,FREQ1.GHZ,LOGMAG1,FREQ2.GHZ,PHASE2.DEG\n1,5.4,0,5.4,80\n2,5.6,0,5.6,100\n", [1j]),
+    ],
+)
+def test_tables_as_labs_name_them(tmp_path, text, expected):
+    assert states_of(tmp_path, text) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("text", "problem"),
+    [
+        (",s_re 11,s_im 11\n5400000000.0,1,0\n5600000000.0,0,1\n", "column 1 may hold freq"),
+        ("X,real,imag\n2.4e9,1,0\n2.5e9,0,1\n", "'X' may hold freq"),
+        ("频率,real,imag\n5.4,1,0\n5.6,0,1\n", "'频率' may hold freq"),
+        ("state,rho,phase_deg\n0,0.5,0\n1,0.7,90\n", "'rho' is their magnitude"),
+        ("theta_deg,amplitude\n0,1\n30,0.5\n", "no phase"),
+        ("amplitude,incidence_deg\n1,0\n0.5,30\n", "no phase"),
+    ],
+)
+def test_a_column_that_may_be_a_frequency_or_a_part_is_not_left_out(tmp_path, text, problem):
+    with pytest.raises(InputError, match=problem):
+        states_of(tmp_path, text)
