@@ -7,14 +7,13 @@ other error ends the work, and a stop (`RunStopped`) is one of those.
 
 from __future__ import annotations
 
-import contextvars
 import dataclasses
 import time
 from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -22,9 +21,10 @@ from controller.methods.base import Method, Probe, Setting
 from controller.methods.feedback import tell
 from controller.procedures.interval import Observation
 from controller.procedures.receiving import Reception
+from controller.procedures.sending import Sender, Waiting
 from drivers.bench.bench import Bench
 from drivers.errors import DeviceError, DoubtfulInterval, InputError, RunStopped, blame, role_of
-from drivers.interfaces import ComplexArray, checked_beams, checked_reflection
+from drivers.interfaces import ComplexArray
 
 T = TypeVar("T")
 
@@ -40,21 +40,6 @@ class TimeUp(Exception):
 
 class _PausedError(Exception):
     """We had RF off for some of this interval."""
-
-
-class _Waiting:
-    """Times the wait for one part. With a `command`, an error is blamed on that device."""
-
-    def __init__(self, spent_s: dict[str, float], part: str, command: str | None = None) -> None:
-        self._spent_s, self._part, self._command = spent_s, part, command
-
-    def __enter__(self) -> None:
-        self._started = time.perf_counter()
-
-    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
-        self._spent_s[self._part] += time.perf_counter() - self._started
-        if error is not None and self._command is not None:
-            blame(error, self._part, self._command)
 
 
 class Loop:
@@ -78,17 +63,13 @@ class Loop:
         self._fits = bench.capabilities
         self._on_fault = on_fault
         self._overlap = overlap
-        self._waiting = partial(_Waiting, self.spent_s)
-        self._beams_on_air: bytes | None = None
-        self._pattern_latched: bytes | None = None
+        self._waiting = partial(Waiting, self.spent_s)
+        self._sender = Sender(bench, self.spent_s, STALL_S, overlap)
         self.reference: Setting | None = None
         """The setting whose energy the receiver holds."""
         self._reference_is_stored = True
-        self._pauses_seen = 0
-        self._patience_s = STALL_S + bench.config.interval_s + bench.settle_s
         self._reception = Reception(bench)
         self._last_comparison_s = 0.0
-        self._surface_thread = ThreadPoolExecutor(1) if overlap and bench.surface.overlaps else None
         self._planning_thread = ThreadPoolExecutor(1)
         self._plan_ahead: Callable[[], None] | None = None
         self._planning: Future[None] | None = None
@@ -142,14 +123,15 @@ class Loop:
         """Put or keep a setting on air, with no comparison."""
 
         def put_and_verify() -> None:
-            self._put(setting, surface_checks=True)
-            self._verify()
+            self._sender.put(setting, surface_checks=True)
+            self._sender.verify()
 
         self._with_retries(put_and_verify)
 
     def off(self) -> None:
         """Switch off. The method is then at rest too, even after an error, and can be asked."""
-        self._beams_on_air = self._plan_ahead = None
+        self._sender.forget(pattern=False)
+        self._plan_ahead = None
         try:
             self._bench.interlock.end_work()
         except Exception as error:
@@ -160,12 +142,8 @@ class Loop:
             wait([planning] if planning else [])
 
     def leave_pattern(self, reflection: ComplexArray) -> None:
-        """The last write. It is always sent, in case an interruption left one unchecked."""
-        if self._surface_thread is not None:
-            self._surface_thread.shutdown()
-            self._surface_thread = None
-        self._pattern_latched = None
-        self._with_retries(lambda: self._write(reflection, checks=True))
+        """The last write to the surface."""
+        self._with_retries(lambda: self._sender.write_last(reflection))
 
     def listen(self) -> None:
         """One comparison with nothing sent, to see that the receiver answers at all."""
@@ -201,7 +179,7 @@ class Loop:
             except DoubtfulInterval as fault:
                 role = role_of(fault) or fault.device
                 self._look_for_a_stop(role)
-                self._beams_on_air = self._pattern_latched = None
+                self._sender.forget()
                 self._reference_is_stored = False
                 if retries == self._bench.config.retries:
                     problem = f"{fault.problem}; gave up after {retries} retries"
@@ -213,9 +191,9 @@ class Loop:
 
     def _look_for_a_stop(self, suspecting_role: str) -> None:
         """A redo sends the beams again, which must not undo an RF OFF that caused the fault."""
-        if self._beams_on_air is not None and suspecting_role != "transmitter":
+        if self._sender.has_beams_on_air and suspecting_role != "transmitter":
             try:
-                self._verify_transmitter()
+                self._sender.verify_transmitter()
             except DoubtfulInterval as fault:
                 self._fault("transmitter", f"{fault.problem}; interval redone")
 
@@ -238,92 +216,20 @@ class Loop:
     ) -> Observation:
         interlock = self._bench.interlock
         stalls = interlock.stalls
-        self._put(setting, surface_checks)
+        self._sender.put(setting, surface_checks)
         if self._plan_ahead is not None:  # only now: it would slow the writes, by holding the GIL
             self._planning, self._plan_ahead = self._planning_thread.submit(self._plan_ahead), None
-        interlock.expect_progress(max(self._patience_s, self._reception.longest_s))
+        interlock.expect_progress(max(self._sender.patience_s, self._reception.longest_s))
         seen = self._receive(hold_peak)
-        interlock.expect_progress(self._patience_s)
-        self._verify()
+        interlock.expect_progress(self._sender.patience_s)
+        self._sender.verify()
         if interlock.time_left_s <= 0:
             raise TimeUp
         if interlock.stalls != stalls:
-            self._patience_s *= 2  # a device may just be slower than the bench file says
-        if interlock.pauses != self._pauses_seen:
+            self._sender.patience_s *= 2  # a device may just be slower than the bench file says
+        if interlock.pauses != self._sender.pauses_seen:
             raise _PausedError
         return seen
-
-    def _put(self, setting: Setting, surface_checks: bool) -> None:
-        """Send what has changed, and let it settle."""
-        interlock = self._bench.interlock
-        interlock.expect_progress(self._patience_s)
-        if (pauses := interlock.pauses) != self._pauses_seen:
-            self._pauses_seen, self._beams_on_air = pauses, None
-        pattern, beams = (np.asarray(a).tobytes() for a in (setting.reflection, setting.beams))
-        write = transmit = None
-        if pattern != self._pattern_latched:
-            write = partial(self._write, setting.reflection, surface_checks)
-        if beams != self._beams_on_air:
-            transmit = partial(self._transmit, setting.beams)
-        # Taken as sent: if sending fails, the loop forgets both or ends.
-        self._pattern_latched, self._beams_on_air = pattern, beams
-        self._side_by_side(write, transmit)
-        if (write or transmit) and self._bench.settle_s:
-            with self._waiting("settle"):
-                time.sleep(self._bench.settle_s)
-
-    def _verify(self) -> None:
-        self._side_by_side(self._verify_surface, self._verify_transmitter)
-
-    def _side_by_side(
-        self, surface: Callable[[], None] | None, transmitter: Callable[[], None] | None
-    ) -> None:
-        if surface and transmitter and self._surface_thread:
-            under_way = self._surface_thread.submit(contextvars.copy_context().run, surface)
-            try:
-                transmitter()
-            except DoubtfulInterval:
-                wait([under_way])  # any other error goes straight on, to switch RF off
-                raise
-            with self._waiting("surface"):
-                under_way.result()
-            return
-        if surface:
-            with self._waiting("surface"):
-                surface()
-        if transmitter:
-            transmitter()
-
-    def _write(self, values: ComplexArray, checks: bool) -> None:
-        fits, surface = self._fits, self._bench.surface
-        reflection = _fitting(checked_reflection, values, fits.groups, fits.states, fits.off_state)
-        try:
-            if checks:
-                surface.write(reflection)
-            else:
-                surface.write_before_verify(reflection)
-        except Exception as error:
-            blame(error, "surface", "write")
-            raise
-
-    def _verify_surface(self) -> None:
-        try:
-            self._bench.surface.verify()
-        except Exception as error:
-            blame(error, "surface", "verify")
-            raise
-
-    def _transmit(self, values: ComplexArray) -> None:
-        # Checked here too, so that the power limit holds with a lab's own method and driver.
-        fits = self._fits
-        beams = _fitting(checked_beams, values, fits.antennas, fits.power_w, fits.beam_limit)
-        self._bench.interlock.expect_progress(self._patience_s)
-        with self._waiting("transmitter", "transmit"):
-            self._bench.transmitter.transmit(beams)
-
-    def _verify_transmitter(self) -> None:
-        with self._waiting("transmitter", "verify"):
-            self._bench.transmitter.verify()
 
     def _receive(self, hold_peak: bool) -> Observation:
         started = time.perf_counter()
@@ -340,11 +246,3 @@ class Loop:
         self.faults += 1
         if self._on_fault is not None:
             self._on_fault(device, what)
-
-
-def _fitting(check: Callable[..., ComplexArray], *arguments: Any) -> ComplexArray:
-    """A checked copy, since a driver may work in place."""
-    try:
-        return check(*arguments).copy()
-    except ValueError as error:
-        raise InputError(f"the method's setting does not fit the bench: {error}") from None
