@@ -32,6 +32,13 @@ COMMANDS = {
 }
 
 
+def load_command(name: str) -> Any:
+    single = typer.Typer(add_completion=False, rich_markup_mode=None)
+    module = importlib.import_module(f"controller.cli.{name}")
+    single.command(name, help=COMMANDS[name])(getattr(module, name))
+    return get_command(single)
+
+
 class _Commands(TyperGroup):
     """Lists every command by its summary, and loads the one that is called."""
 
@@ -47,10 +54,7 @@ class _Commands(TyperGroup):
     def resolve_command(self, ctx: Any, args: list[str]) -> Any:
         if (name := args[0]) in COMMANDS:
             with reporting_errors():
-                module = importlib.import_module(f"controller.cli.{name}")
-            single = typer.Typer(add_completion=False, rich_markup_mode=None)
-            single.command(name, help=COMMANDS[name])(getattr(module, name))
-            self.add_command(get_command(single))
+                self.add_command(load_command(name))
         return super().resolve_command(ctx, args)
 
 
