@@ -58,6 +58,7 @@ nav:
       - methods.md
       - adaptive.md
       - adaptive-focus.md
+      - statistics.md
       - paper.md
       - figures.md
   - Programming:

@@ -12,7 +12,9 @@ import numpy as np
 from benchmarks.scenes import FIRST_SEED
 from benchmarks.tables import markdown, parts_from_arguments
 from controller.procedures.checks.elements import check_elements
+from controller.procedures.diagnosis import Diagnosis
 from tests.support.miswired import miswired_bench
+from tests.support.world_bench import WorldBench
 
 NOISE = {"reading_noise": 0.05, "flipped_bits": 0.02}
 ROOM, RAYLEIGH = {"channel": "room"}, {"channel": "paper"}
@@ -91,5 +93,26 @@ def boards(seeds: int = 2) -> None:
     markdown(["", "from readings", "from bits"], ([n, readings[n], bits[n]] for n in readings))
 
 
+def mirroring(runs: int = 20) -> None:
+    """Plain `check`, on a board of 16 x 16 with a geometry, from bits."""
+
+    def mark(wired: Any, world: dict[str, Any], seed: int) -> str:
+        x_m, z_m = np.random.default_rng(seed).uniform((0.5, -1), (1.5, -0.4)).tolist()
+        geometry = {"pitch": "62 mm", "transmitter": [-0.6, 1.5, 0.3], "receiver": [x_m, 2, z_m]}
+        keys = {"geometry": geometry, "surface.rows": 16, "surface.columns": 16}
+        with WorldBench(keys, seed=seed, **world, **NOISE) as bench:
+            write = bench.surface.write
+            vars(bench.surface)["write"] = lambda one: write(wired(one.reshape(16, 16)).ravel())
+            return next(f.mark for f in Diagnosis(bench).findings() if f.subject == "mirroring")
+
+    def row(name: str, wired: Any, world: dict[str, Any]) -> list[Any]:
+        marks = Counter(mark(wired, world, FIRST_SEED + n) for n in range(runs))
+        return [name, marks["ok"], marks["?"], marks["FAIL"]]
+
+    boards = [("room, good", np.array, ROOM), ("room, mirrored", np.fliplr, ROOM)]
+    boards += [("room, upside down", np.flip, ROOM), ("Rayleigh, good", np.array, RAYLEIGH)]
+    markdown(["board", "ok", "could not tell", "FAIL"], (row(*board) for board in boards))
+
+
 if __name__ == "__main__":
-    parts_from_arguments(__doc__, boards)
+    parts_from_arguments(__doc__, boards, mirroring)

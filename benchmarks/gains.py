@@ -1,4 +1,4 @@
-"""Whether the gains of `run` and `measure` are true, from a clean receiver to a swamped one."""
+"""Whether the gains of `run` and `measure` are true, from a clean receiver to one that is all noise."""
 
 from __future__ import annotations
 
@@ -51,5 +51,20 @@ def measure(runs: int = 40) -> None:
     markdown(header, (row(*named) for named in measure_trials.SCENES.items()))
 
 
+def few(runs: int = 100) -> None:
+    """From three readings of each setting."""
+
+    def row(name: str, scene: dict[str, Any]) -> list[Any]:
+        trials = [measure_trials.trial(scene, FIRST_SEED + n, "W", 3) for n in range(runs)]
+        found = {key: np.array([t[key] for t in trials]) for key in trials[0]}
+        held = (found[key].sum() for key in ("holds mean", "holds power"))
+        medians = f"{np.median(found['reach']):.2f}", f"{np.median(found['intervals']):.0f}"
+        return [name, np.isfinite(found["error"]).sum(), *held, *medians]
+
+    header = ["scene", f"figures, of {runs}", "hold the gain", "hold the power"]
+    header += ["median margin, dB", "median intervals"]
+    markdown(header, (row(*named) for named in measure_trials.SCENES.items()))
+
+
 if __name__ == "__main__":
-    parts_from_arguments(__doc__, run, measure)
+    parts_from_arguments(__doc__, run, measure, few)

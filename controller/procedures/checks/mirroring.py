@@ -36,7 +36,7 @@ _TURNS = 1j ** np.arange(4)  # of the focus, since a static path favours one pha
 _ALIKE = 0.4  # the share of the power that one view's focus must deliver under another
 _SPOILED_GAIN = 12.0  # over random patterns, that a spoiled focus should keep
 _MOST_KEPT = 0.5  # of the groups; with more, a lucky pattern would stay lucky
-_COMPARISONS, _MOST_MISSES = 48, 4
+_COMPARISONS, _MOST_LOSSES, _MOST_TIES = 48, 3, 12  # one wrong bit makes a tie
 
 
 def mirroring_finding(prober: Prober, search: ContrastSearch) -> Finding | None:
@@ -103,14 +103,15 @@ def _grouped_views(prober: Prober, paths: ComplexArray) -> dict[str, ComplexArra
 
 
 def _is_a_focus(prober: Prober, search: ContrastSearch, setting: Setting, kept: float) -> bool:
-    rng, fits, misses = np.random.default_rng(0), prober.capabilities, 0
+    rng, fits, scores = np.random.default_rng(0), prober.capabilities, []
     states = None if fits.states is None else np.array(fits.states)
     for _ in range(_COMPARISONS):
         filling, rival = random_states(rng, states, 2, fits.groups)
         spoiled = np.where(
             rng.permutation(fits.groups) < kept * fits.groups, setting.reflection, filling
         )
-        misses += search.compare(Setting(setting.beams, spoiled), Setting(setting.beams, rival)) < 1
-        if misses > _MOST_MISSES:
+        pair = Setting(setting.beams, spoiled), Setting(setting.beams, rival)
+        scores.append(search.compare(*pair))
+        if scores.count(-1) > _MOST_LOSSES or scores.count(0) > _MOST_TIES:
             return False
     return True

@@ -74,7 +74,8 @@ def _over_flat(
         return UNIFORM, over_uniform
     pair = {name: flats[name], _LEARNED: best}
     gain = Comparison(prober, receiver, pair, _EFFORT_OVER_FLAT, _STAGE).gains()[1]
-    if gain.gain_db is not None and gain.gain_db >= (over_uniform.gain_db or np.inf):
+    gain_db, uniform_db = gain.gain_db, over_uniform.gain_db
+    if gain_db is not None and uniform_db is not None and gain_db >= uniform_db:
         return UNIFORM, over_uniform  # noise chose it
     return name, gain
 

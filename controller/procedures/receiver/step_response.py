@@ -34,7 +34,9 @@ class StepResponse:
     @property
     def wait(self) -> int:
         """How many readings to drop after a step."""
-        return self.switched.lag + 1 if self.settling is None else self.settling.wait
+        if self.settling is None or not self.settling.ended:
+            return self.switched.lag + 1
+        return self.settling.wait
 
     @property
     def ended(self) -> bool:
