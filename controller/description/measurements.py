@@ -105,11 +105,14 @@ def _gains(found: Measurement, remarks: Sequence[str]) -> Table:
     rows: list[Row] = []
     data: list[Row] = []
     ranked, unit = len(found.settings) > MOST_UNRANKED, found.reading_unit
+    shows_rank = ranked or any(
+        g.rank and (g.low_db, g.high_db) == (None, None) for g in found.settings
+    )
     for point in found.points or [None]:
         gains = point.settings if point else found.settings
         for gain in strongest_first(gains) if ranked else gains:
             row: Row = {_key(found): point.label} if point else {}
-            row |= {"Rank": gain.rank or words.UNKNOWN} if ranked else {}
+            row |= {"Rank": gain.rank or words.UNKNOWN} if shows_rank else {}
             row["Setting"] = gain.name
             if len(gains) > 1:
                 row["Gain (95% confidence interval)"] = _gain(gain, gains[0])

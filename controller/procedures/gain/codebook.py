@@ -27,9 +27,8 @@ def screen_then_compare(
     screening = replace(effort, intervals=screening_intervals(receiver.has_readings))
     gains = {gain.name: gain for gain in Comparison(prober, receiver, settings, screening).gains()}
     reference, *others = gains
-    for name in others:
-        if gains[name].by == "bits" or not prober.reads_power:
-            gains[name] = replace(gains[name], note=wording.ONLY_RANKED)
+    if receiver.has_readings and not prober.reads_power:  # its note would blame --intervals
+        gains |= {name: replace(gains[name], note=wording.ONLY_RANKED) for name in others}
     leaders = [name for name, gain in gains.items() if gain.rank and gain.rank <= FINALISTS]
     if not leaders:
         return [replace(gain, note=wording.NO_CHANGE) for gain in gains.values()]

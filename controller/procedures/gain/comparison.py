@@ -217,7 +217,7 @@ class Comparison:
         """With too few intervals for a gain by bits."""
         name, can_lower = self._names[index], self._prober.capabilities.power_control
         if self.readings is None:
-            return Gain(name=name, note=wording.few_bits(can_lower))
+            return Gain(name=name, note=wording.ONLY_RANKED)
         means = self.readings.as_read
         lead = self._direction() * (means.mean[index] - means.mean[0])
         stronger = bool(lead > 0) if abs(lead) > math.hypot(*means.margin[[0, index]]) else None

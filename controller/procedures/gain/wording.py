@@ -31,7 +31,7 @@ FLOOR_LEFT_IN = "the meter's own floor is not subtracted, as the source's level 
 STILL_MOVING = (
     f"its readings still move {LONGEST_HOLD} intervals after a change, so no gain can be trusted"
 )
-ONLY_RANKED = "it was only ranked, roughly; measure it with fewer others for a gain in dB"
+ONLY_RANKED = "only its rough rank is known: it had too few intervals for a gain in dB"
 _MORE_INTERVALS = "takes about 100 intervals for each setting: leave out --intervals"
 
 

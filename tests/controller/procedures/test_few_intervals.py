@@ -88,6 +88,7 @@ def test_a_few_bits_give_an_order_and_say_that_they_give_no_more():
     with WorldBench() as bench:
         found = measure(bench, {"flat": "uniform", "ideal": bench.ideal()}, intervals=3)
     assert (found.best, str(found.settings[1])) == ("ideal", "not known")
+    assert "Rank" in str(found)
     assert "no gain in dB" in found.notes[0] and found.intervals <= 32
 
 

@@ -5,9 +5,8 @@ import pytest
 
 from controller.procedures.checks.elements import check_elements
 from controller.procedures.diagnosis import Diagnosis
-from drivers import DeviceError, InputError
+from drivers import DeviceError, InputError, Positioner
 from drivers.bench.config import load_bench
-from drivers.interfaces import Positioner
 from sim_devices.offline import OfflineBench
 from tests.support.command import bitbeam
 from tests.support.world_bench import WorldBench
