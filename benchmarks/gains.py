@@ -1,4 +1,4 @@
-"""Whether the gains of `run` and `measure` are true, from a clean receiver to one that is all noise."""
+"""Whether the gains of `run` and `measure` are true, from a clean receiver to a noisy one."""
 
 from __future__ import annotations
 

@@ -29,7 +29,8 @@ class Prober:
         self.bench = bench = journal.bench
         self.capabilities = fits = bench.capabilities
         self.reading_unit = bench.receiver.reading_unit
-        self._feedback = feedback_of(bench.receiver)
+        self.reads_power = feedback_of(bench.receiver) == "power"
+        """Whether its readings, if it gives any, are proportional to the power."""
         self.reading_falls = bench.receiver.reading_falls
         self.reading: float | None = None
         """That of the last interval."""
@@ -49,11 +50,6 @@ class Prober:
         """All the bits so far, a method's included, and how many of the last are alike."""
         self.last_bit: bool | None = None
         self._loop, self._journal, self._counter = loop, journal, counter
-
-    @property
-    def reads_power(self) -> bool:
-        """Whether the last interval gave a reading that is proportional to the power."""
-        return self._feedback == "power" and self.reading is not None
 
     @property
     def linear_reading(self) -> float:

@@ -1,4 +1,4 @@
-"""A run's gain beside the truth, from a clean receiver to a swamped one."""
+"""A run's gain beside the truth, from a clean receiver to one that is all noise."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ KINDS = ("floor", "floor and flips", "correlated noise", "converter step", "thre
 
 
 def impairment(kind: str, severity: float, seed: int) -> dict[str, Any]:
-    """`severity` runs from 0, clean, to 1, swamped."""
+    """`severity` runs from 0, clean, to 1, all noise."""
 
     def share(least: float, most: float) -> str:
         return share_of_ideal(least * (most / least) ** severity, seed=seed)

@@ -18,7 +18,7 @@ _TERMINATE = "take the antennas off the transmitter and the receiver, and fit 50
 
 def leak_finding(prober: Prober, strong: Setting, ask: Callable[[str], None]) -> Finding:
     """`strong` is the strongest setting found. `ask` has a person do a step, with RF off."""
-    if not (prober.reads_power and prober.capabilities.power_control):
+    if not (prober.reads_power and prober.capabilities.power_control) or prober.reading is None:
         return Finding("leak", "not tested: that takes readings of power", tested=False)
     over_the_air = _read(prober, strong)
     if over_the_air is None or not over_the_air.is_detected(0):

@@ -51,7 +51,7 @@ class Effort:
         if self.is_sparing or (self.is_too_short_for_bits and not receiver.has_readings):
             return count * max(self.intervals, 3 * receiver.wait)
         total = (count + 1) * batches.BATCHES * (max(receiver.wait, 1) + 1) * receiver.has_readings
-        if not prober.reads_power and not self.is_too_short_for_bits:
+        if not (receiver.has_readings and prober.reads_power) and not self.is_too_short_for_bits:
             total += (count - 1) * (_FEWEST_BY_BITS if prober.depth_db else _ONLY_WHICH_INTERVALS)
         return total
 
@@ -146,6 +146,7 @@ class Comparison:
         if readings is None or watts is None or not self._has_powers():
             return None
         is_known = readings.is_detected(index) and not readings.is_clipped(index)
+        is_known &= not self._may_be_all_floor()
         return watts * float(readings.power.mean[index]) if is_known else None
 
     def rose(self, index: int, loss_db: float = 0.0) -> bool:
@@ -162,6 +163,11 @@ class Comparison:
             return read_sparingly(self._meter, effort.intervals, self._receiver.noise)
         intervals = effort.intervals * max(len(self._settings) - 1, 1)
         return batches.read_in_batches(self._meter, effort.enough_db, intervals)
+
+    def _may_be_all_floor(self) -> bool:
+        """With no silence to read, only a response to the pattern shows that there is a signal."""
+        fits = self._prober.capabilities
+        return self._receiver.response is None and not fits.power_control and fits.groups > 0
 
     def _direction(self) -> int:
         return -1 if self._receiver.reading_falls else 1
@@ -253,6 +259,8 @@ class Comparison:
         low, high, why = mean - margin, mean + margin, None
         if self._has_powers() and not readings.is_detected(index):
             low, high, why = -math.inf, high + readings.over[index], wording.at_floor(gain.name)
+        elif self._may_be_all_floor() and len(self._settings) == 1:
+            low, why = -math.inf, wording.NO_CHANGE
         elif readings.over[index] == math.inf:
             low, high = (-math.inf, high) if self._receiver.reading_falls else (low, math.inf)
             why = wording.at_full_scale([gain.name])

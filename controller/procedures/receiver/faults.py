@@ -119,7 +119,7 @@ def _differing_pairs(settings: Sequence[Setting]) -> list[Pair]:
 
 def _ignores_levels(prober: Prober, settings: Sequence[Setting]) -> bool:
     """A lab's transmitter may. Its meter then follows the pattern even in supposed silence."""
-    if prober.knows_levels or not prober.reads_power:
+    if prober.knows_levels or not prober.reads_power or prober.reading is None:
         return False
     for pair in _differing_pairs(settings):
         silent = attenuated(pair[0], prober.silence_db), attenuated(pair[1], prober.silence_db)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from controller import Setting
+from controller import Setting, run
 from controller.procedures.journal import Journal
 from controller.procedures.measure import measure
 from controller.procedures.measuring import Measuring
@@ -126,3 +126,24 @@ def test_without_power_control_bits_still_name_the_best_of_several():
             "other": "random:2",
         }
         assert measure(bench, settings).best == "ideal"
+
+
+@pytest.mark.parametrize("intervals", [None, 3])
+def test_the_floor_is_subtracted_at_every_point(intervals):
+    bench = WorldBench(unit="W")
+    ideal = bench.ideal()
+    bench.receiver.law = lambda power_w: power_w + bench.power_w(ideal) / 10
+    measuring = Measuring([ideal, Setting(ideal.beams / 2, ideal.reflection)], bench, intervals)
+    with bench:
+        gains = [measuring.compare(Journal(bench))[1].gain_db for _ in range(2)]
+    assert gains == pytest.approx([-6.02] * 2, abs=0.02)
+
+
+def test_a_meter_that_follows_no_pattern_states_no_received_power():
+    """With a source that is set by hand, and off, it reads only its own floor."""
+    bench = WorldBench(None, "W", False, noise_floor="1 mW")
+    bench.receiver.law = lambda noise_w: 1e-9 * (1 + noise_w)
+    with bench:
+        assert run(bench, "random", budget=5).received_w is None
+        (alone,) = Measuring(["uniform"], bench, 3, alone=True).compare(Journal(bench))
+    assert alone.reading_low is None and "no pattern changed" in alone.note

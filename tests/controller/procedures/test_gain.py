@@ -53,7 +53,7 @@ def test_the_gain_is_over_the_uniform_setting_whatever_the_seed(tmp_path, unit, 
 
 
 @pytest.mark.parametrize("unit", [None, "W"])
-def test_confidence_intervals_hold_the_truth_from_clean_to_swamped(unit):
+def test_confidence_intervals_hold_the_truth_from_clean_to_all_noise(unit):
     trials = [trial(n, 25, n, unit, "random") for n in range(25)]
     ranged = [t for t in trials if t["outcome"] in ("figure", "bound")]
     assert sum(t["holds"] for t in ranged) >= 0.9 * len(ranged)
@@ -62,7 +62,7 @@ def test_confidence_intervals_hold_the_truth_from_clean_to_swamped(unit):
 
 
 @pytest.mark.parametrize("unit", [None, "W"])
-def test_a_swamped_receiver_gives_a_reason_and_no_figure(unit):
+def test_a_receiver_that_is_all_noise_gives_a_reason_and_no_figure(unit):
     result, _ = run_ideal(WorldBench(unit=unit, noise_floor=share_of_ideal(100)))
     assert (result.status, result.gain_db, result.received_w) == ("done", None, None)
     assert "did not follow the power" in result.gain_note
