@@ -64,7 +64,7 @@ class DatagramPort:
         data, (sender, *_) = self._socket.recvfrom(_LONGEST_DATAGRAM_BYTES)
         self._sender = self._sender or sender
         if sender == self._sender:
-            self._buffer += data + b"\n"
+            self._buffer += data.removesuffix(b"\0") + b"\n"  # C senders may include the NUL
         elif not self._wanted:
             raise DeviceError(
                 f"the meter at {self._url}",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
 import time
@@ -15,6 +16,8 @@ _POLL_S = 0.005
 _KEPT_LINES = 12
 _MOST_CHANNELS = 16
 _LINES_TO_SHOW_A_CYCLE = 9
+_NAME = re.compile(r"[A-Za-z]\w*|(?=\d*[A-Fa-f])[0-9A-Fa-f]{6,}")  # or an address in hex
+_MEASURED = re.compile(r"(?!0x)\d.{3,}|\d*\.\d*")
 
 
 class MeterLines:
@@ -113,18 +116,21 @@ class MeterLines:
 def channels_in(lines: Sequence[Line]) -> Sequence[str] | None:
     """The names of the channels that these lines of one form take turns on, or none.
 
-    A channel shows as a word or a small number that goes round in a fixed order. Returns None
-    while more lines are needed to tell that from a counter or a temperature.
+    A channel shows as a small number that goes round in a fixed order, or as a name that comes
+    back in any. Returns None while more lines are needed to tell that from a counter or a
+    temperature.
     """
     is_settled = True
     for column in zip(*(line.context for line in lines), strict=False):
         names = list(dict.fromkeys(column))
-        is_measured = any(re.fullmatch(r"(?!0x)\d.{3,}|\d*\.\d*", name) for name in names)
+        are_names = all(map(_NAME.fullmatch, names))
+        is_measured = not are_names and any(map(_MEASURED.fullmatch, names))
         goes_round = all(name == names[n % len(names)] for n, name in enumerate(column))
-        if goes_round and not is_measured and 1 < len(names) <= _MOST_CHANNELS:
-            if len(column) >= max(2 * len(names), _LINES_TO_SHOW_A_CYCLE):
+        if (goes_round or are_names) and not is_measured and 1 < len(names) <= _MOST_CHANNELS:
+            if len(column) < max(2 * len(names), _LINES_TO_SHOW_A_CYCLE):
+                is_settled = False
+            elif len(list(itertools.groupby(column))) > len(names):
                 return names
-            is_settled = False
     return () if is_settled else None
 
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from drivers.errors import InputError
+from drivers.errors import InputError, naming
 from drivers.files.arrays import read_sheet
-from drivers.serial.meter_units import UNITS, linear, plain_text, unit_named
+from drivers.serial.meter_units import UNITS, linear, plain_text, unit_after, unit_named
 
 
 class PowerTable:
@@ -18,8 +18,9 @@ class PowerTable:
     def __init__(self, path: Path, unit: str) -> None:
         """`unit` is that of the readings, unless their column names another."""
         sheet = read_sheet(path)
-        units = [_unit_in(name) for name in sheet.header]
-        kinds = [name and UNITS[name][0] for name in units]
+        with naming(str(path)):
+            units = [_unit_in(name) for name in sheet.header]
+        kinds = [UNITS[name][0] if name in UNITS else name for name in units]
         of_power = [index for index, kind in enumerate(kinds) if kind == "W"]
         others = [index for index, kind in enumerate(kinds) if kind != "W"]
         if len(others) > 1:
@@ -27,14 +28,16 @@ class PowerTable:
         if len(units) != sheet.width or len(of_power) != 1 or len(others) != 1:
             raise InputError(
                 f"{path}: give one column of readings and one of powers, and name the power's unit "
-                "in a first row, like counts,dBm or volts,mW"
+                f"in a first row, like counts,dBm or volts,mW; it has {sheet.header or 'none'}"
             )
         column, beside = of_power[0], others[0]
         power_unit, reading_unit = str(units[column]), units[beside] or unit
-        if UNITS[reading_unit][0] != UNITS[unit][0]:
+        if reading_unit not in UNITS and unit == "counts":  # such as a current
+            reading_unit = unit
+        elif kinds[beside] not in (None, UNITS[unit][0]):
             raise InputError(
-                f"{path}: its readings are in {reading_unit}, and the meter's in {unit}; "
-                "set `unit` to what the meter prints"
+                f"{path}: its readings, '{sheet.header[beside]}', are in {reading_unit}, and the "
+                f"meter's in {unit}; set `unit` to what the meter prints"
             )
         self._in_db = power_unit == "dBm"
         powers = sheet.column(column).real * (1 if self._in_db else UNITS[power_unit][1])
@@ -79,6 +82,14 @@ class PowerTable:
 
 
 def _unit_in(column_name: str) -> str | None:
-    joined = re.sub(r"(?i)(milli|micro|nano|pico)[\s_-]+", r"\1", plain_text(column_name))
-    words = re.findall(r"[A-Za-z]+", joined)
-    return next(filter(None, map(unit_named, reversed(words))), None)
+    """In brackets, or else the only one among its words. It need not be one of UNITS."""
+    name = re.sub(r"(?i)(milli|micro|nano|pico)[\s_-]+", r"\1", plain_text(column_name))
+    for bracketed in re.findall(r"[\[(].*?[\])]", name):
+        if word := unit_after(bracketed):
+            return unit_named(word) or word
+    words = re.findall(r"[A-Za-z]+", re.sub(r"(?<=in)(?=dBm|[mu][VW])|(?<=out)", " ", name))
+    if len(words) > 1:  # V_out_mV starts with a symbol, and a "sample count" is no reading
+        words = [word for word in words[words[0] in ("V", "W", "PW") :] if word != "count"]
+    if len(units := set(filter(None, map(unit_named, words)))) > 1:
+        raise InputError(f"'{column_name}' names several units; put its own in brackets")
+    return units.pop() if units else None

@@ -34,7 +34,7 @@ _COLOUR_CODE = re.compile(rb"\x1b\[[0-?]*[ -/]*[@-~]")
 _LONGEST_LINE_BYTES = 1024
 _SHOWN_BYTES = 80
 _DECIBELS = (-10_000, 200)  # some meters print -999 or -9999 for no signal
-_OVERLOAD = 9.9e37  # as SCPI instruments print it
+_OVERLOAD = 9.9e37  # from here up, SCPI instruments mean overload or NaN
 _NAMED_GROUPS = ("decimals", "unit")
 
 
@@ -220,8 +220,7 @@ def _value(text: str, unit: str) -> float:
                 f"no meter reads {text} {unit}; check `unit`, or pick out the reading's digits "
                 "with `pattern`"
             )
-    is_overload = math.isclose(abs(number), _OVERLOAD, rel_tol=0.002)
-    return linear(number, unit) if math.isfinite(number) and not is_overload else math.nan
+    return linear(number, unit) if abs(number) < _OVERLOAD else math.nan
 
 
 def _may_have_decimal_comma(before: str, number: str, after: str) -> bool:

@@ -272,3 +272,25 @@ def test_with_no_unit_a_line_is_a_level_and_another_range_is_no_reading(caplog):
         assert 'set unit = "mV"' in caplog.text
         with pytest.raises(DeviceError, match=r"1\.02 V.*`unit`"):
             meter.compare()
+
+
+@pytest.mark.parametrize("header", ["P_dBm,VoutmV", "PindBm,mV", "P (dBm),Vout (mV) at 5 V"])
+def test_a_tables_unit_is_its_own(tmp_path, header):
+    (path := tmp_path / "table.csv").write_text(f"{header}\n-30,100\n-10,300\n")
+    assert PowerTable(path, "V").watts(0.2) == pytest.approx(1e-5)
+
+
+@pytest.mark.parametrize(
+    ("text", "unit"),
+    [
+        ("dBm,I (mA)\n-30,1\n-10,3", "V"),
+        ("dBm,mV at 5 V\n-30,1\n-10,3", "V"),
+        ("P (mW/cm2),V\n1,1\n3,3", "V"),
+        ("sample count,adc,dBm\n1,1000,-30\n2,3000,-10", "counts"),
+    ],
+)
+def test_a_table_with_other_quantities_is_refused_and_quoted(tmp_path, text, unit):
+    (path := tmp_path / "table.csv").write_text(text)
+    with pytest.raises(InputError) as refusal:
+        PowerTable(path, unit)
+    assert any(f"'{name}'" in str(refusal.value) for name in text.split("\n")[0].split(","))

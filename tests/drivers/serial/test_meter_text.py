@@ -131,7 +131,8 @@ def test_any_line_is_safe_and_any_number_is_read_exactly(noise, number):
     for keys in ({}, {"label": "P"}, {"pattern": r"^(?:P: )?(\S+)"}):
         found = parse(noise, "dBm", **keys)
         assert math.isfinite(found.value) != bool(found.problem)
-        assert parse(f"P: {number!r} units".encode(), **keys).value == number
+        value = parse(f"P: {number!r} units".encode(), **keys).value
+        assert value == number if abs(number) < 9.9e37 else math.isnan(value)
 
 
 def test_a_printed_power_is_read_as_it_was_meant_or_not_at_all():
@@ -178,3 +179,11 @@ def test_a_printed_power_is_read_as_it_was_meant_or_not_at_all():
 def test_a_channel_is_told_from_a_counter_or_a_temperature(column, expected):
     lines = [parse(f"{word} P=5".encode(), label="P=") for word in column.split()]
     assert channels_in(lines) == expected
+
+
+@pytest.mark.parametrize("tags", [("24a160c01122", "24a160c09f00"), ("tagA", "tagB")])
+@pytest.mark.parametrize("order", ["0101010101", "0010110001"])
+def test_a_gateways_tags_are_channels_in_any_order(tags, order):
+    lines = [parse(f'{{"id":"{tags[int(n)]}","rssi":-50}}'.encode(), label="rssi") for n in order]
+    assert channels_in(lines[:3]) is None
+    assert channels_in(lines) == list(tags)
