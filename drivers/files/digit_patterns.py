@@ -21,8 +21,12 @@ def parse_digit_patterns(
 
     A line holds one row or one pattern, from the top left. Hex has the highest bit first.
     """
-    lines = [line.strip(" \t,;\"'") for line in text.lower().split("\n")]
+    lines = [line.strip(" \t,;\"'{}") for line in text.lower().split("\n")]
     lines = [line for line in lines if line and (line[0] not in "#%!" or _HEX_PREFIX.match(line))]
+    # B is a hex digit too, so only the length shows that 0b0110 or B0110 is binary.
+    literal = re.compile(rf"0?b([01]{{{columns}}}|[01]{{{rows * columns}}})")
+    if states == 2 and all(map(literal.fullmatch, lines)):
+        lines = [line.partition("b")[2] for line in lines]
     strings = [_joined(line) for line in lines]
     if not strings or not all(map(_DIGITS.fullmatch, strings)):
         return None

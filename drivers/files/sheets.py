@@ -107,7 +107,8 @@ def sheet_of(place: str, lines: NumberedRows) -> Sheet:
         else:
             above.append(cells)
     if not rows:
-        raise InputError(f"{place}: holds no numbers")
+        found = f", only text such as '{' '.join(above[-1])[:60]}'" if above else ""
+        raise InputError(f"{place}: holds no numbers{found}")
     # A table that starts in column B has an empty column before it.
     indent = min(next(i for i, cell in enumerate(cells) if cell) for cells in rows.values())
     rows = {number: cells[indent:] for number, cells in rows.items()}

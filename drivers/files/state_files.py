@@ -66,6 +66,13 @@ def _plain_list(file: ArrayFile, name: str) -> ComplexArray:
         # Two plain numbers in a row are as likely a state's two parts as two states.
         is_ambiguous = unknown or len(sheet.rows) == 1
     states = file.take(name, "states", _is_list)
+    for other, entry in file.contents.items():
+        is_frequency = ColumnName.of(other.rpartition(".")[2]).key == "frequency"
+        if is_frequency and isinstance(entry, np.ndarray) and entry.size == states.size > 1:
+            raise InputError(
+                f"{file.place(name)}: has one value for each frequency in {other}, and so is one "
+                "state's curve; save the states at the bench's frequency, or a CSV file a state"
+            )
     is_ambiguous = (is_ambiguous or np.abs(states).max(initial=0) > 1) and not file.holds_complex(
         name
     )

@@ -327,3 +327,11 @@ def test_tables_as_labs_name_them(tmp_path, text, expected):
 def test_a_column_that_may_be_a_frequency_or_a_part_is_not_left_out(tmp_path, text, problem):
     with pytest.raises(InputError, match=problem):
         states_of(tmp_path, text)
+
+
+def test_an_array_beside_its_frequencies_is_no_list_of_states(tmp_path):
+    np.savez(tmp_path / "cell.npz", f=GHZ, gamma=[gamma(1, ghz) for ghz in GHZ])
+    with pytest.raises(InputError, match="one value for each frequency in f"):
+        read_states(tmp_path / "cell.npz", 5.5e9)
+    np.savez(tmp_path / "cell.npz", f=5.5, gamma=[1, 1j])
+    assert read_states(tmp_path / "cell.npz", 5.5e9).tolist() == [1, 1j]
