@@ -12,6 +12,7 @@ from drivers.bench.bench import Bench
 from drivers.bench.config import BenchConfig, Changes, load_bench
 from drivers.errors import InputError
 from drivers.loading.lab_code import make_importable
+from drivers.notes import note
 
 
 def bench_of(record: Record, changes: Changes) -> BenchConfig:
@@ -25,7 +26,25 @@ def bench_of(record: Record, changes: Changes) -> BenchConfig:
             'be more than the bench allows; state the power: --set "transmitter.power=10 dBm"'
         )
     make_importable(Path(record.header["bench"]["folder"]))
-    return load_bench(record.folder / BENCH_FILE, changes)
+    try:
+        return load_bench(record.folder / BENCH_FILE, changes)
+    except InputError as refusal:
+        if (config := _with_recorded_states(record, changes)) is None:
+            raise
+        note(f"using the states in the record, since its file of them is refused: {refusal}")
+        return config
+
+
+def _with_recorded_states(record: Record, changes: Changes) -> BenchConfig | None:
+    """An earlier release read some files of states that are now refused as ambiguous."""
+    states = record.capabilities.states
+    if states is None or any(key.startswith(("frequency", "surface.states")) for key in changes):
+        return None
+    recorded = {"surface.states": [[state.real, state.imag] for state in states]}
+    try:
+        return load_bench(record.folder / BENCH_FILE, {**changes, **recorded})
+    except InputError:
+        return None
 
 
 def _lacks_its_own_power(record: Record) -> bool:

@@ -13,7 +13,9 @@ from typer.testing import CliRunner
 
 import bitbeam
 from controller.cli.app import app
+from controller.record.reader import load_record
 from controller.record.replay import best_setting
+from controller.record.saved_bench import bench_of
 from tests.support.command import bitbeam as command
 from tests.support.command import bitbeam_json
 
@@ -151,3 +153,14 @@ def test_apply_does_not_trust_the_power_of_a_measurement_that_stepped_it(tmp_pat
     assert "transmitter.power" in command(*arguments, cwd=tmp_path, status=2).stderr
     stated = command(*arguments, "--set", "transmitter.power=10 dBm", cwd=tmp_path)
     assert "RF is on at 10.0 dBm" in stated.stdout
+
+
+def test_a_record_whose_states_file_is_now_refused_keeps_its_recorded_states(tmp_path):
+    folder = copied("focusing", tmp_path)
+    (folder / "states.csv").write_text("r\n1\n-1\n")
+    bench = folder / "bench.toml"
+    bench.write_text(bench.read_text().replace('"1-bit"', '"states.csv"'))
+    record = load_record(folder)
+    assert bench_of(record, {}).states == record.capabilities.states
+    with pytest.raises(bitbeam.InputError, match="cannot tell"):
+        bench_of(record, {"frequency": "5.6 GHz"})
