@@ -1,4 +1,4 @@
-"""Every comparison of a run, whoever chose its probes."""
+"""Every observation of a run, whoever chose its probes."""
 
 from __future__ import annotations
 
@@ -7,45 +7,46 @@ from dataclasses import dataclass
 
 from controller.methods.base import Probe
 
-_LATEST = 256
+_LATEST = 256  # observations that an endless run keeps
 
 
-@dataclass(frozen=True)
-class Comparison:
-    """One bit: whether the probe's energy reached the reference's."""
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """One interval."""
 
     probe: Probe
-    reference: Probe
+    reference: Observation | None
+    """What the receiver compared the probe with, less its own reference. None if not known."""
     rose: bool
-
-    @property
-    def sign(self) -> float:
-        return 1.0 if self.rose else -1.0
+    reading: float | None
 
 
 class History:
-    """The method appends to it, and each learner reads what it has not yet seen."""
+    """The method appends to it, and each posterior reads what it has not yet seen."""
 
-    def __init__(self, comparisons: Sequence[Comparison] = ()) -> None:
-        self.comparisons = list(comparisons)
-        self.reference: Probe | None = comparisons[-1].probe if comparisons else None
-        """The probe whose energy the receiver holds. None before the first."""
+    def __init__(self, observations: Sequence[Observation] = ()) -> None:
+        self.observations: list[Observation] = []
+        self.held: Observation | None = None
+        """The one whose energy the receiver holds."""
         self.forgotten = 0
-        """How many comparisons have been dropped from the front."""
+        """How many have been dropped from the front."""
+        for one in observations:
+            self.add(one.probe, one.rose, one.reading)
 
-    @property
-    def first(self) -> Probe | None:
-        return self.comparisons[0].reference if self.comparisons else self.reference
+    def __len__(self) -> int:
+        return self.forgotten + len(self.observations)
+
+    def add(self, probe: Probe, rose: bool, reading: float | None) -> None:
+        """Two readings overrule the bit, which may have been flipped on its way."""
+        held = self.held
+        if held is not None and held.reading is not None and reading is not None:
+            rose = reading >= held.reading
+        self.observations.append(Observation(probe, held, rose, reading))
+        if rose or not probe.hold_peak:
+            self.held = Observation(probe, None, rose, reading)
 
     def forget(self) -> None:
-        """Keep only the latest comparisons, so that an endless run's memory stays flat."""
-        if len(self.comparisons) >= 2 * _LATEST:
-            self.forgotten += len(self.comparisons) - _LATEST
-            del self.comparisons[:-_LATEST]
-
-    def add(self, probe: Probe, rose: bool) -> None:
-        """The first bit is dropped, since nothing is known of what it was compared with."""
-        if self.reference is not None:
-            self.comparisons.append(Comparison(probe, self.reference, rose))
-        if rose or not probe.hold_peak:
-            self.reference = probe
+        """Keep only the latest, so that an endless run's memory stays flat."""
+        if len(self.observations) >= 2 * _LATEST:
+            self.forgotten += len(self.observations) - _LATEST
+            del self.observations[:-_LATEST]

@@ -7,7 +7,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.methods.adaptive.focus.aperture import AnyArray, Aperture, Wiring, phasors
+from controller.methods.adaptive.focus.aperture import Aperture, Wiring, phasors
+from controller.methods.adaptive.space import AnyArray
 from drivers.interfaces import FloatArray
 
 CURVATURE = 0.03
@@ -101,7 +102,7 @@ class Codebook:
         count = min(int((weights > _UNLIKELY * weights.max()).sum()), _MOST_PAIRS)
         kept = np.argsort(-weights, kind="stable")[:count]
         pairs, weights = -np.c_[down, across][kept], weights[kept]
-        if self._aperture.binary:  # two states cannot tell a channel from its conjugate
+        if self._aperture.space.binary:  # two states cannot tell a channel from its conjugate
             return pairs, weights
         few = slice(0, (count + 2) // 3)
         return np.r_[pairs, -pairs[few]], np.r_[weights, _CONJUGATE * weights[few]]

@@ -3,7 +3,7 @@
 Its parameters are real and independent, and a priori Gaussian with a mean of 0. In order:
 
     bends      polynomials added to the phase; the first two are the slopes
-    shapes     complex pairs: ripples, and panels' offsets, that multiply the field
+    shapes     complex pairs: panels' offsets, and with readings the scale, that multiply the field
     antennas   complex pairs: the gain under each other beam
     static     complex pairs: the static path of each antenna
 """
@@ -13,11 +13,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import null_space
+from scipy.linalg import null_space, orth
 
-from controller.methods.adaptive.focus.aperture import AnyArray, Aperture, phasors
+from controller.methods.adaptive.focus.aperture import Aperture, phasors
 from controller.methods.adaptive.focus.codebook import CURVATURE
 from controller.methods.adaptive.focus.search import Focus
+from controller.methods.adaptive.space import AnyArray
 from drivers.interfaces import FloatArray
 
 _SLOPE_RAD = 0.7  # rms over the window: the search may be half a lobe off
@@ -25,10 +26,9 @@ _DEGREE = 5  # 64 x 64 elements need the fourth
 # A spherical wave's terms fall by about (place / range) a degree, and curvature x range is fixed.
 _CURVATURE_TIMES_RANGE = 4.5
 _NEGLIGIBLE_RAD = 0.05  # a smaller bend is left out
-_RIPPLE_ORDER = 4  # half-waves across 16 elements; a larger surface has a few more
 
-# Shares of the channel's power, before the bits revise them.
-_RIPPLES = 0.04  # tapers, and reflections from near the line of sight
+# Shares of the channel's power, before the observations revise them.
+_SCALE = 0.05  # the search's error in it
 _SEAMS = 0.3  # between panels of a usual size
 _UNLIKELY_SEAMS = 0.005
 _USUAL_PANEL, _LEAST_PANEL, _MOST_PANELS = 16, 8, 16
@@ -44,6 +44,8 @@ class Tangent:
     """Shape (parameters, (groups + 1) x antennas)."""
     coherence: AnyArray
     """|E exp(j phase)| of each group: near 0 where the phase is still unknown."""
+    carrier: AnyArray
+    """exp(j phase) of each cell."""
 
 
 class Wavefront:
@@ -53,8 +55,11 @@ class Wavefront:
         self.aperture, self.focus = aperture, focus
         y, x = (grid.ravel() for grid in np.meshgrid(aperture.y, aperture.x, indexing="ij"))
         self._bends = _bends(y, x, focus).astype(np.float32)
-        families = [(_ripples(aperture, focus), _RIPPLES), *_seams(aperture, focus)]
-        self._shapes = np.concatenate([shapes for shapes, _ in families]).astype(np.float32)
+        self._smooth = orth(np.vstack([np.ones(len(y)), self._bends]).T).astype(np.float32)
+        families = _seams(aperture, focus)
+        if aperture.space.feedback == "power":  # readings show the scale
+            families.append((np.full((1, len(y)), 0.5**0.5), _SCALE))
+        self._shapes = np.vstack([self._bends[:0], *(one for one, _ in families)], dtype=np.float32)
         self._others = null_space(focus.beam.conj()[None]).conj().T.astype(np.complex64)
         self._static_unit = (abs(focus.static) + aperture.grid.size**0.5) / 2
         self.static_centre = focus.static * focus.beam.conj() / self._static_unit
@@ -77,17 +82,17 @@ class Wavefront:
         carrier, envelope, gains, static = self._parts(parameters)
         return _flat(self.aperture.wiring.summed(carrier * envelope)[:, None] * gains, static)
 
-    def tangent(self, mean: FloatArray, root: FloatArray) -> Tangent:
-        """Around a Gaussian with this mean, and the covariance `root @ root.T`."""
-        wiring, antennas = self.aperture.wiring, self.aperture.antennas
-        carrier, envelope, gains, static = self._parts(mean[None])
+    def tangent(self, mean: FloatArray, covariance: FloatArray) -> Tangent:
+        """Around a Gaussian over the parameters."""
+        wiring, antennas = self.aperture.wiring, self.aperture.space.antennas
+        phases, envelope, gains, static = self._parts(mean[None])
         bends, shapes, others = self._cuts
-        covariance = (root[:bends] @ root[:bends].T).astype(np.float32)
-        variances = np.einsum("kn,kn->n", covariance @ self._bends, self._bends)
+        spread = covariance[:bends, :bends].astype(np.float32)
+        variances = np.einsum("kn,kn->n", spread @ self._bends, self._bends)
         coherence = np.exp(-variances.clip(0, 30) / 2)
-        carrier *= coherence
+        carrier = phases * coherence
         field = carrier * envelope
-        surface = np.zeros((self.size, antennas, self.aperture.groups), np.complex64)
+        surface = np.zeros((self.size, antennas, self.aperture.space.groups), np.complex64)
         surface[:bends] = wiring.summed(self._bends * (1j * field))[:, None] * gains
         surface[bends:shapes:2] = wiring.summed(self._shapes * carrier)[:, None] * gains
         surface[shapes:others:2] = wiring.summed(field) * self._others[:, :, None]
@@ -96,7 +101,14 @@ class Wavefront:
         loadings = _flat(surface, statics)
         loadings[bends + 1 :: 2] = 1j * loadings[bends::2]
         flat = _flat(wiring.summed(field) * gains, static)[0]
-        return Tangent(mean.copy(), flat, loadings, wiring.summed(coherence) / wiring.sizes)
+        coherence = wiring.summed(coherence) / wiring.sizes
+        return Tangent(mean.copy(), flat, loadings, coherence, phases[0])
+
+    def unbent(self, envelopes: AnyArray) -> AnyArray:
+        """Takes out of these, in place, what the bends and the scale can do; shape (any, cells)."""
+        envelopes.imag -= np.ascontiguousarray(envelopes.imag) @ self._smooth @ self._smooth.T
+        envelopes.real -= envelopes.real.mean(axis=1, keepdims=True)
+        return envelopes
 
     def gain(self, parameters: FloatArray) -> float:
         """A cell's power under the best beam, over that under the searched one."""
@@ -131,22 +143,6 @@ def _bends(y: FloatArray, x: FloatArray, focus: Focus) -> FloatArray:
         size = curvature * (curvature / _CURVATURE_TIMES_RANGE) ** (degree - 2)
         terms += [size * x**power * y ** (degree - power) for power in range(degree + 1)]
     return _pinned(slopes + [term for term in terms if np.ptp(term) > 2 * _NEGLIGIBLE_RAD], focus)
-
-
-def _ripples(aperture: Aperture, focus: Focus) -> FloatArray:
-    """A Gaussian process in a cosine basis, with unit power; shape (shapes, cells)."""
-    axes = []
-    for places, length in zip((aperture.y, aperture.x), aperture.elements, strict=True):
-        orders = np.arange(min(round(_RIPPLE_ORDER * (length / 16) ** 0.3) + 1, len(places)))
-        axes.append((orders, np.cos(np.pi * orders[:, None] * (places / length + 0.5))))
-    (rows, down), (columns, across) = axes
-    order = np.hypot.outer(rows, columns).ravel()
-    shapes = np.einsum("ky,lx->klyx", down, across).reshape(len(order), -1)
-    shapes /= (1 + (order[:, None] / 2) ** 2) ** 0.75
-    shapes = _pinned(
-        list(shapes[(order > 0) & (order < max(len(rows), len(columns)) - 0.5)]), focus
-    )
-    return np.asarray(shapes / np.sqrt(2 * (shapes**2).sum(axis=0).mean()))
 
 
 def _seams(aperture: Aperture, focus: Focus) -> list[tuple[FloatArray, float]]:

@@ -1,84 +1,195 @@
-"""What is believed of the channel before any bit. See docs/adaptive.md, "The prior"."""
+"""What is believed of the channel before any observation. See docs/adaptive.md, "The priors".
+
+Amplitudes are in units where a random setting at full power delivers about 1.
+"""
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from controller.methods.adaptive.inference.likelihood import TINY
-from controller.methods.adaptive.space import Space
+from controller.methods.adaptive.space import TINY, AnyArray, Settings, Space
 from drivers.interfaces import ComplexArray, FloatArray
 
 if TYPE_CHECKING:
-    from controller.methods.adaptive.inference.belief import Belief
+    from controller.methods.adaptive.inference.gaussian import Gaussian
 
-ANCHOR = 1.1  # the anchor is taken to have this many times a random setting's amplitude
-_STATIC_TRUST = 0.9
-_MOST_STATIC = 200
+_ANCHOR = 1.1  # the anchor is taken to have this many times a random setting's amplitude
+_EARLIER_DOUBT = 0.3  # of the channel's power, which a good setting does not show
 
 
 class Prior:
-    """The flat channel is `mean + circular white noise + real standard normals @ modes`.
+    """The state is `mean + circular white noise + real standard normals @ modes`.
 
-    Its unit is such that a random setting delivers about 1 at the full budget.
+    It is the channel's real and imaginary parts, interleaved, and then any parameters.
     """
 
+    coherent: AnyArray | bool = True
+    """Of each row, whether changing its state can teach anything yet."""
+
     def __init__(
-        self, mean: ComplexArray, variances: FloatArray, modes: ComplexArray | None = None
+        self,
+        mean: FloatArray,
+        variances: FloatArray,
+        antennas: int,
+        modes: FloatArray | None = None,
     ) -> None:
-        """Shapes: (size,), (size,) and (any, size). Every variance is positive."""
-        self.mean, self.variances = np.ascontiguousarray(mean, np.complex128), variances
-        modes = np.empty((0, len(mean)), np.complex128) if modes is None else modes
-        self.modes = np.ascontiguousarray(modes, np.complex128)
+        """`variances` has one entry for each complex unknown of the channel."""
+        self.mean, self.antennas, self.parts = mean, antennas, 2 * len(variances)
+        self.modes = np.empty((0, len(mean))) if modes is None else modes
+        self._white = np.repeat(variances / 2, 2)
 
-    def covariance(self) -> FloatArray:
-        """Of the real and imaginary parts, interleaved; shape (2 size, 2 size)."""
-        modes = self.modes.view(np.float64)
-        return np.diag(np.repeat(self.variances / 2, 2)) + modes.T @ modes
+    def times(self, rows: FloatArray) -> FloatArray:
+        """The covariance of each row's value with the state; shape (rows, state)."""
+        if not len(self.modes):
+            return self._scatter_times(rows)
+        reach = (rows @ self.modes[:, : self.parts].T) @ self.modes
+        reach[:, : self.parts] += self._scatter_times(rows)
+        return np.asarray(reach)
 
-    def precision(self) -> FloatArray:
-        """The inverse of `covariance`, by the Woodbury identity if the modes are few."""
-        if len(self.modes) > len(self.mean):
-            return np.asarray(np.linalg.inv(self.covariance()), np.float64)
-        white = np.repeat(2 / self.variances, 2)
-        precision = np.diag(white)
-        if len(self.modes):
-            modes = self.modes.view(np.float64)
-            scaled = modes * white
-            precision -= scaled.T @ np.linalg.solve(np.eye(len(modes)) + scaled @ modes.T, scaled)
-        return precision
+    def draw(self, rng: np.random.Generator, count: int) -> FloatArray:
+        """Samples, less the mean; shape (count, state)."""
+        errors = rng.standard_normal((count, len(self.modes))) @ self.modes
+        errors[:, : self.parts] += self._scatter_draw(rng, count)
+        return np.asarray(errors)
 
-    def refitted(self, belief: Belief) -> Prior:
-        """A step of empirical Bayes, taken before each pass of expectation propagation."""
+    def blocks(self, width: int) -> FloatArray:
+        """The diagonal blocks of the channel's covariance; shape (any, width, width)."""
+        return self._scatter_blocks(width) + diagonal_blocks(self.modes[:, : self.parts], width)
+
+    def errors(self, mean: FloatArray, draws: FloatArray) -> tuple[AnyArray, AnyArray]:
+        """The channel's errors in posterior draws, as the linear model has them and as they are.
+
+        Nothing shows the channel's common phase, so it is taken out.
+        """
+        channel = _complex(mean[: self.parts]).reshape(-1, self.antennas)
+        errors = _complex(draws[:, : self.parts])
+        gauge = (channel.conj() / (np.linalg.norm(channel, axis=1, keepdims=True) + TINY)).ravel()
+        turns = (errors @ gauge).imag / (abs(channel.ravel() @ gauge) + TINY)
+        errors = errors - 1j * np.outer(turns, channel)
+        return errors, errors
+
+    def refitted(
+        self, posterior: Gaussian, evidence: tuple[FloatArray, FloatArray] | None
+    ) -> Prior:
+        """For the next pass of expectation propagation. `evidence` is from `Gaussian.condition`."""
         return self
+
+    def predicted(self, posterior: Gaussian, intervals: int, drift: float) -> Prior:
+        """The Kalman filter's prediction. `drift` is the part of the power renewed an interval."""
+        fresh = self._renewal()
+        following = posterior.as_prior(fresh, -math.expm1(-drift * intervals))
+        following.fresh = fresh
+        return following
+
+    def _renewal(self) -> Prior:
+        return self
+
+    def _scatter_times(self, rows: FloatArray) -> FloatArray:
+        return rows * self._white
+
+    def _scatter_draw(self, rng: np.random.Generator, count: int) -> FloatArray:
+        return np.asarray(rng.standard_normal((count, self.parts)) * np.sqrt(self._white))
+
+    def _scatter_blocks(self, width: int) -> FloatArray:
+        return np.asarray(self._white.reshape(-1, width, 1) * np.eye(width))
+
+
+class BlockPrior(Prior):
+    """A posterior that stands in for all that led to it."""
+
+    def __init__(
+        self, mean: FloatArray, blocks: FloatArray, modes: FloatArray, antennas: int
+    ) -> None:
+        values, vectors = np.linalg.eigh(blocks)
+        self._roots = vectors * np.sqrt(values.clip(0))[:, None]
+        self._blocks = self._roots @ self._roots.transpose(0, 2, 1)
+        size = values.size // 2
+        super().__init__(mean, np.full(size, antennas / size), antennas, modes)
+        self.fresh = Prior(mean[: 2 * size], np.full(size, antennas / size), antennas)
+        """What drift draws from."""
+
+    def _renewal(self) -> Prior:
+        return self.fresh
+
+    def _scatter_times(self, rows: FloatArray) -> FloatArray:
+        return _by_block(rows, self._blocks)
+
+    def _scatter_draw(self, rng: np.random.Generator, count: int) -> FloatArray:
+        return _by_block(rng.standard_normal((count, self.parts)), self._roots.transpose(0, 2, 1))
+
+    def _scatter_blocks(self, width: int) -> FloatArray:
+        return self._blocks
 
 
 class RayleighPrior(Prior):
-    """Independent groups of one variance, and a static path of a strength that is learned.
+    """Independent groups of one variance, and a static path of another. Both are learned.
 
-    Bits cannot show the channel's phase, so the mean makes one strong amplitude real: that of
-    `anchor`, a unit vector of shape (size,). `static` is the static path's power over what a
-    random pattern reflects.
+    Nothing shows the channel's phase, so the mean makes one strong amplitude real: the anchor's.
     """
 
-    def __init__(self, space: Space, anchor: ComplexArray, static: float = 1.0) -> None:
+    def __init__(self, space: Space, anchor: Settings, powers: FloatArray | None = None) -> None:
+        """`powers` are what a random setting delivers through the groups, and past them."""
         self._space, self._anchor = space, anchor
-        gains = np.ones(space.rows)
-        gains[space.groups :] = static * space.groups
-        variances = np.repeat(gains / gains.sum(), space.antennas)
-        reach = variances * anchor.conj()
-        super().__init__(ANCHOR * reach / np.sqrt((reach @ anchor).real + TINY), variances)
+        present = np.array([space.groups > 0, space.static])
+        self._usual = np.full(2, 1 / present.sum())
+        self._powers = self._usual if powers is None else powers
+        if space.feedback != "power":  # only readings of power show the scale
+            self._powers = self._powers / (self._powers @ present)
+        self._counts = np.array([max(space.groups, 1), 1])
+        self._families = np.repeat(np.arange(space.rows) >= space.groups, space.antennas) + 0
+        variances = (self._powers / self._counts)[self._families]
+        vector = np.outer(anchor.patterns, anchor.beams).ravel()
+        reach = variances * vector.conj()
+        mean = _ANCHOR * reach / np.sqrt((reach @ vector).real + TINY)
+        super().__init__(mean.view(np.float64), variances, space.antennas)
 
-    def refitted(self, belief: Belief) -> Prior:
-        """With the static path's power as the belief has it."""
-        space = self._space
-        if not space.static:
+    def refitted(
+        self, posterior: Gaussian, evidence: tuple[FloatArray, FloatArray] | None
+    ) -> Prior:
+        if evidence is None:
             return self
-        found = (np.abs(belief.mean) ** 2 + belief.variances()).reshape(space.rows, -1).mean(axis=1)
-        anchored = (np.abs(self.mean) ** 2 + self.variances).reshape(space.rows, -1).mean(axis=1)
-        # Without this, a row that holds the anchor would grow on no evidence at all.
-        powers = found * self.variances[:: space.antennas] / anchored
-        static = (powers[-1] / powers[:-1].sum()) ** _STATIC_TRUST
-        bounded = min(max(static, 1 / space.groups), _MOST_STATIC * space.groups)
-        return RayleighPrior(space, self._anchor, bounded)
+        pull, half = evidence
+        fit, freedom = (
+            np.bincount(np.repeat(self._families, 2), squares, 2) / (2 * self._counts)
+            for squares in (pull**2, np.einsum("ij,ij->j", half, half))
+        )
+        powers = revised_variance(self._powers, self._usual, fit, freedom)
+        return RayleighPrior(self._space, self._anchor, powers)
+
+
+def aligned_prior(space: Space, setting: Settings) -> Prior:
+    """For when all that is known is that this setting is good."""
+    vector = np.outer(setting.patterns, setting.beams).ravel().conj()
+    mean = math.sqrt((1 - _EARLIER_DOUBT) * space.antennas / space.rows) * vector
+    variances = np.full(space.size, _EARLIER_DOUBT * space.antennas / space.rows)
+    return Prior(mean.view(np.float64), variances, space.antennas)
+
+
+def revised_variance(
+    now: AnyArray | float,
+    usual: AnyArray | float,
+    fit: AnyArray | float,
+    freedom: AnyArray | float,
+    pull: float = 1.0,
+) -> AnyArray:
+    """MacKay's fixed-point step towards the most evidence, with a pull to the usual value."""
+    above = now * fit + pull * (usual / now) ** 0.5
+    return np.asarray(now * np.clip(above / (now * freedom + pull * (now / usual) ** 0.25), 0.5, 2))
+
+
+def diagonal_blocks(rows: FloatArray, width: int) -> FloatArray:
+    """Those of `rows.T @ rows`."""
+    split = rows.reshape(len(rows), rows.shape[1] // width, width).transpose(1, 0, 2)
+    return np.asarray(split.transpose(0, 2, 1) @ split)
+
+
+def _by_block(rows: FloatArray, blocks: FloatArray) -> FloatArray:
+    split = rows.reshape(len(rows), len(blocks), -1).transpose(1, 0, 2)
+    return np.asarray(split @ blocks).transpose(1, 0, 2).reshape(len(rows), -1)
+
+
+def _complex(parts: FloatArray) -> ComplexArray:
+    return np.ascontiguousarray(parts).view(np.complex128)

@@ -4,91 +4,85 @@ from __future__ import annotations
 
 import numpy as np
 
-from controller.methods.adaptive.inference.belief import Belief
-from controller.methods.adaptive.inference.likelihood import TINY
-from controller.methods.adaptive.planning.value import Decision
-from controller.methods.adaptive.space import SettingBatch, Space, in_phase, joined, unit
+from controller.methods.adaptive.planning.decision import Decision, in_phase
+from controller.methods.adaptive.space import TINY, AnyArray, Settings, joined, unit
 from drivers.interfaces import ComplexArray, FloatArray
 
-# How many of each kind.
-_SINGLES = 6
-_SUBSETS = 6
-_BEAMS = 6
-_DRAWS = 14
-
+_EACH = 6  # candidates of each kind
+_DIRECTIONS = 10  # to dither along
+_ROUNDS = 3  # of resizing each dither
+_SPREADS = (0.5, 3.0)  # of a dither at first, in the posterior's standard deviations
+_BEAM_PART = 0.7  # a beam's dither loses amplitude faster than a pattern's, which saturates
 _LEAST_TURN_RAD = 0.15
 _BEAM_STEPS = (0.05, 0.7)
-_BEAM_TURNS = (0.15, 1.0)
-_SPREADS = (0.5, 3.0)  # of a draw, in the belief's standard deviations
 
 
-class Candidates:
-    """Guesses that last as long as the decision does, and variations on the last probe."""
-
-    def __init__(self, belief: Belief, decision: Decision) -> None:
-        self._belief, self._decision = belief, decision
-        self._guesses = draws(belief, decision)
-        if decision.steering:
-            self._aside = self._doubtful_directions()
-            self._guesses = joined(self._guesses, self._turned())
-
-    def after(self, last: SettingBatch) -> SettingBatch:
-        near = [self._edited(last)]
-        if self._decision.steering:
-            near.append(self._steered(last))
-        return joined(*near, self._guesses)
-
-    def _edited(self, last: SettingBatch) -> SettingBatch:
-        """The last probe with one group, or some, moved to the other side of its best state."""
-        space, rng, risks = self._decision.space, self._decision.rng, self._decision.risks
-        groups = space.groups
-        singles, subsets = min(space.batch(_SINGLES), groups), space.batch(_SUBSETS)
-        chosen = np.zeros((singles + subsets, groups), dtype=bool)
-        order = (-risks * np.exp(0.2 * rng.standard_normal(groups))).argsort()
-        chosen[np.arange(singles), order[:singles]] = True
-        part = _log_uniform(rng, (min(2 / groups, 0.5), 0.7), subsets)
-        chosen[singles:] = rng.random((subsets, groups)) < part * (groups / risks.sum() * risks)
-        patterns = last.patterns.repeat(len(chosen), axis=0)
-        rows = self._belief.mean.reshape(space.rows, -1) @ last.beams[0]
-        np.copyto(patterns[:, :groups], _mirrored(space, rows, last.patterns[0], rng), where=chosen)
-        return SettingBatch(patterns, last.beams.repeat(len(chosen), axis=0))
-
-    def _steered(self, last: SettingBatch) -> SettingBatch:
-        """The last pattern under other beams. Half of them also mirror the last beam."""
-        beam, count = self._decision.aim.beams[0], len(self._aside)
-        beams = beam + _log_uniform(self._decision.rng, _BEAM_STEPS, count) * self._aside
-        beams[1::2] += beam - in_phase(last.beams[0], beam)
-        return SettingBatch(last.patterns.repeat(count, axis=0), unit(beams))
-
-    def _turned(self) -> SettingBatch:
-        """Other beams, each with the pattern that suits it: the way out of a local optimum."""
-        decision, space = self._decision, self._decision.space
-        turns = decision.rng.uniform(*_BEAM_TURNS, (len(self._aside), 1))
-        beams = unit(decision.aim.beams[0] - turns * self._aside)
-        rows = beams @ self._belief.mean.reshape(space.rows, -1).T
-        return SettingBatch(space.patterns(rows), beams)
-
-    def _doubtful_directions(self) -> ComplexArray:
-        """At right angles to the aim's beam, drawn as the belief doubts them."""
-        space, aim = self._decision.space, self._decision.aim
-        errors = self._belief.draw_errors(self._decision.rng, space.batch(_BEAMS))
-        aside = (aim.patterns[0] @ errors.reshape(len(errors), space.rows, -1)).conj()
-        return unit(aside - (aside @ aim.beams.conj().T) * aim.beams)
+def bent(decision: Decision, rows: AnyArray, aside: AnyArray, last: Settings) -> Settings:
+    """The best settings after these `effects`. Groups of which nothing is known stay as last."""
+    space, coherent = decision.space, decision.posterior.gaussian.prior.coherent
+    patterns = np.where(coherent, space.patterns(decision.rows + rows), last.patterns)
+    beams = decision.aim.beams + _BEAM_PART / decision.amplitude * aside.conj()
+    return Settings(patterns, unit(beams))
 
 
-def draws(belief: Belief, decision: Decision, batches: int = 1) -> SettingBatch:
-    """The best settings for channels drawn from the belief, at several spreads."""
-    space, aim, count = decision.space, decision.aim, batches * decision.space.batch(_DRAWS)
-    errors = belief.draw_errors(decision.rng, count) * _log_uniform(decision.rng, _SPREADS, count)
-    found = space.climb(belief.mean + errors, aim.beams.repeat(count, axis=0), 1)
-    ahead = aim.beams - unit((aim.patterns @ belief.mean.reshape(space.rows, -1)).conj())
-    return SettingBatch(found.patterns, unit(found.beams + ahead))
+def dithers(decision: Decision, last: Settings, amplitude: float) -> Settings:
+    """The aim, bent along likely errors: by about their own size, and down to this amplitude."""
+    posterior, space = decision.posterior, decision.space
+    count = space.batch(_DIRECTIONS)
+    errors = posterior.linear_errors[posterior.rng.permutation(len(posterior.errors))[:count]]
+    costly = decision.costliest(errors[::2])
+    errors[::2] = costly * np.sqrt(decision.doubt / (decision.value(costly) + TINY))[:, None, None]
+    rows, aside = decision.effects(errors)
+    if space.static and space.groups:  # the best pattern turns with the static path
+        turns = (rows[:, -1] * decision.rows[-1].conj()).imag / decision.sizes[-1]
+        rows -= 1j * np.outer(turns, decision.rows)
+    channel, sizes = posterior.channel, _log_uniform(posterior.rng, _SPREADS, count)
+    top, found = float(decision.aim.amplitudes(channel)[0]), []
+    for done in range(_ROUNDS + 1):
+        settings = bent(decision, sizes * rows, sizes * aside, last)
+        found += [settings] * (done != 1)
+        lost = np.maximum(top - settings.amplitudes(channel), 1e-3 * top + TINY)
+        most = 3.0 if done else 10.0
+        sizes *= np.clip((top - amplitude) / lost, most**-2, most**2)[:, None] ** (
+            0.8 if done else 0.6
+        )
+    return joined(*found)
 
 
-def _mirrored(
-    space: Space, rows: ComplexArray, pattern: ComplexArray, rng: np.random.Generator
-) -> ComplexArray:
-    """For each group, another state that is expected to deliver as much as its present one."""
+def edits(decision: Decision, last: Settings) -> Settings:
+    """The last probe with one group, or some, moved to the other side of its best state."""
+    space, rng, risks = decision.space, decision.posterior.rng, decision.risks
+    groups, subsets = space.groups, space.batch(_EACH)
+    singles = min(subsets, groups)
+    chosen = np.zeros((singles + subsets, groups), dtype=bool)
+    order = (-risks * np.exp(0.2 * rng.standard_normal(groups))).argsort()
+    chosen[np.arange(singles), order[:singles]] = True
+    part = _log_uniform(rng, (min(2 / groups, 0.5), 0.7), subsets)
+    chosen[singles:] = rng.random((subsets, groups)) < part * (groups / risks.sum() * risks)
+    patterns = last.patterns.repeat(len(chosen), axis=0)
+    np.copyto(patterns[:, :groups], _mirrored(decision, last), where=chosen)
+    return Settings(patterns, last.beams.repeat(len(chosen), axis=0))
+
+
+def steered(decision: Decision, last: Settings) -> Settings:
+    """Other beams, under the last pattern and under the pattern that suits each."""
+    posterior, space, beam = decision.posterior, decision.space, decision.aim.beams[0]
+    count, rng = space.batch(_EACH), posterior.rng
+    errors = posterior.linear_errors[rng.permutation(len(posterior.errors))[:count]]
+    aside = unit(decision.effects(errors)[1].conj())
+    near = beam + _log_uniform(rng, _BEAM_STEPS, count) * aside
+    near[1::2] += beam - in_phase(last.beams[0], beam)  # these also mirror the last beam
+    far = unit(beam - rng.uniform(0.15, 1.0, (count, 1)) * aside)  # the way out of a local optimum
+    return joined(
+        Settings(last.patterns.repeat(count, axis=0), unit(near)),
+        Settings(space.patterns(far @ posterior.channel.T), far),
+    )
+
+
+def _mirrored(decision: Decision, last: Settings) -> ComplexArray:
+    """For each group, another state that is expected to deliver as much as its last one."""
+    space, pattern = decision.space, last.patterns[0]
+    rows = decision.posterior.channel @ last.beams[0]
     rest = rows @ pattern - rows * pattern
     rows, pattern = (rows * np.exp(-1j * np.angle(rest)))[: space.groups], pattern[: space.groups]
     if space.states is None:
@@ -98,8 +92,8 @@ def _mirrored(
     steps = space.states - pattern[:, None]
     lengths = np.abs(steps)
     gaps = np.abs((rows[:, None] * steps).real) / (lengths + TINY)
-    gaps += 1e-3 * np.abs(rows).mean() * rng.random(gaps.shape)
-    return np.asarray(space.states[np.where(lengths > 0, gaps, np.inf).argmin(axis=1)])
+    gaps += 1e-3 * np.abs(rows).mean() * decision.posterior.rng.random(gaps.shape)
+    return np.asarray(space.states[np.where(lengths > 1e-9, gaps, np.inf).argmin(axis=1)])
 
 
 def _log_uniform(rng: np.random.Generator, span: tuple[float, float], count: int) -> FloatArray:

@@ -1,40 +1,48 @@
-"""When more bits would gain too little. See docs/adaptive.md, "Stopping"."""
+"""When more intervals would buy too little. See docs/adaptive.md, "Stopping"."""
 
 from __future__ import annotations
 
 import math
 
-from controller.methods.adaptive.space import Space
+import numpy as np
 
-CONFIRMING_INTERVALS = 80  # that even the smallest bench may spend on making sure
+from controller.methods.adaptive.planning.planner import Planner
+from controller.methods.adaptive.space import TINY, Space
 
-# The regret that is expected about when the median run reaches 0.95. The fewer the patterns, the
-# more of it is the small chance of a better optimum elsewhere.
-_GOOD_ANY_PHASE, _GOOD_STATES, _GOOD_FEW_PATTERNS = 0.035, 0.06, 0.1
-_DONE = 0.004
-_POLISHED = 0.025
-_MOST = 0.06  # accepted at last, however slowly the bits come
-_POLISH = 2.3  # times the intervals that a good answer took
-_SLOW = 5  # times the usual intervals, after which less will do
-_PATIENCE = 25  # times the usual intervals, for a receiver that hears nothing at all
+_HORIZON = 200  # intervals, or as many as the run has taken if that is more
+_LEAST_GAINS = (0.004, 0.015)  # of the ideal, within that horizon
+_NOISE_GAIN = 0.3  # times the detector's noise: a smaller gain could hardly be measured
+_LARGE = 256  # unknowns
+_GOOD = 0.1  # the regret above which the slow start of a large surface is no reason to stop
+_SLOW = 10  # times the usual intervals, after which it is
+_SMOOTHING = 0.1  # a question, of the rate at which the regret falls
+
+
+def usual_intervals(space: Space) -> int:
+    """About how many a clean detector's bits need, with no layout."""
+    return 40 + 4 * space.size + 2 * space.groups
 
 
 class StoppingRule:
-    """Stops when nothing is left to gain, or when a good answer has been polished for a while."""
+    """Stops when doubling the run would gain little, or the target has been met."""
 
-    def __init__(self, space: Space, usual: int) -> None:
-        """`usual` is about how many intervals a clean detector needs."""
-        self._usual, self._good_at = usual, math.inf
-        self._good = _GOOD_ANY_PHASE if space.states is None else _GOOD_STATES
-        self._polished = _POLISHED
-        if space.few_patterns:
-            self._good = self._polished = _GOOD_FEW_PATTERNS
+    def __init__(self, planner: Planner, target: float | None) -> None:
+        self._planner, self._target = planner, target
+        self._rate, self._asked = 1.0, 0
 
-    def met(self, regret: float, intervals: int) -> bool:
-        if regret < self._good:
-            self._good_at = min(self._good_at, intervals)
-        polished = intervals >= max(_POLISH * self._good_at, CONFIRMING_INTERVALS)
-        enough = self._polished if polished else _DONE
-        if (slow := intervals / (_SLOW * self._usual)) > 1:
-            enough = max(enough, min(_POLISHED * slow, _MOST))
-        return regret < enough or intervals >= _PATIENCE * self._usual
+    def met(self, claim: float, intervals: int) -> bool:
+        planner, regret = self._planner, self._planner.decision.regret
+        self._asked += 1
+        rate = planner.gain / (regret + TINY)
+        self._rate += max(_SMOOTHING, 1 / self._asked) * (rate - self._rate)
+        if self._target is not None and claim >= self._target:
+            return True
+        slow = intervals / (_SLOW * usual_intervals(planner.space))
+        prospect = -regret * math.expm1(-self._rate * max(intervals, _HORIZON))
+        # Under noise the last of a large surface's regret lies in single groups, and comes slowly.
+        most = np.interp(planner.space.size, (0, _LARGE), _LEAST_GAINS)
+        least = np.clip(
+            _NOISE_GAIN * planner.noise() * (self._target is None), _LEAST_GAINS[0], most
+        )
+        little = prospect < least and (self._asked > 2 / _SMOOTHING or regret < _LEAST_GAINS[0])
+        return slow > 2.5 or bool(little and (regret < _GOOD or slow > 1))

@@ -1,123 +1,189 @@
-"""The main stage: ask whatever has the most value of information, until little is left to gain."""
+"""The stages that follow the value of information. See docs/adaptive.md, "Stages"."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Generator
 
-from controller.methods.adaptive.inference.learner import Learner
-from controller.methods.adaptive.inference.likelihood import TINY
-from controller.methods.adaptive.inference.prior import Prior, RayleighPrior
-from controller.methods.adaptive.planning.planner import Planner
-from controller.methods.adaptive.planning.stopping import StoppingRule
-from controller.methods.adaptive.planning.value import Decision
-from controller.methods.adaptive.space import SettingBatch, Space
-from controller.methods.adaptive.stages.stage import Context, Stage
-from controller.methods.adaptive.stages.tracking import Tracker
-from controller.methods.base import Probe, Search, Setting
+import numpy as np
+
+from controller.methods.adaptive.history import Observation
+from controller.methods.adaptive.inference.posterior import Posterior
+from controller.methods.adaptive.inference.prior import Prior, RayleighPrior, aligned_prior
+from controller.methods.adaptive.planning.planner import LEAST_POWER, Planner
+from controller.methods.adaptive.planning.stopping import StoppingRule, usual_intervals
+from controller.methods.adaptive.run import Run, Stage
+from controller.methods.adaptive.space import TINY, BeamSpace, Settings, Space, SurfaceSpace
+from controller.methods.base import Probe, Search
+from drivers.interfaces import ComplexArray
 
 _OPENING = 4  # random settings, to find one that is not weak
-_OPENING_POWER = 0.6  # of the budget: the next probes may need more, to match these
-_TRACK_FROM = 0.15  # expected regret
+_OPENING_POWER = 0.6  # of the limit: the next probes may need more, to match these
+_TRACK_FROM = 0.15  # the regret at which tracking takes over
+TEST_INTERVALS = 12  # kept back from a long budget, to test the answer
+
+BEAM_INTERVALS = 7  # an antenna, kept back from a budget
+_ROUGH = 0.05  # the regret at which the surface is left for the beam, and that for both together
+_ROW_INTERVALS = 6.5  # after so many for each row, more regret will do
+_FAINT = 0.15  # the noise at which isotropic beams are too weak
+
+_TRIALS = 7  # comparisons of an earlier answer with random patterns
+_ATTENUATION = 0.2  # of the groups; a pattern that still fits gains three times as much, or more
 
 
-def learning_intervals(space: Space) -> int:
-    """About how many a clean detector needs."""
-    return 40 + 4 * space.size + 2 * space.groups
+def learning(run: Run) -> Stage:
+    """Pattern and beam together, under the Rayleigh prior, from all that has been observed."""
+    run.ascents = None
+    planner = yield from _rayleigh(run, run.space)
+    run.adopt(planner)
+    return (yield from polishing(run))
 
 
-def rayleigh_learner(context: Context, flips: bool = False) -> Learner:
-    """Reads the whole history, anchored on the last of the first probes that rose.
+def polishing(run: Run) -> Stage:
+    """Go on with the posterior that the last stage left, until the stopping rule is met."""
+    planner, first = run.planner, len(run.history)
+    assert planner is not None
+    planner.delivering, rule = run.track, StoppingRule(planner, run.target)
 
-    `flips` show signs and no sizes, and a prior refitted on them alone runs away.
+    def enough() -> bool:
+        if run.track:
+            late = len(run.history) > first + usual_intervals(run.space)
+            return late or planner.decision.regret < _TRACK_FROM
+        closing = run.left == TEST_INTERVALS and len(run.history) > 10 * TEST_INTERVALS
+        return (closing and run.claim > 0.9) or rule.met(run.claim, len(run.history))
+
+    yield from _ask_until(run, enough)
+    return "changed" if run.changed else "done"
+
+
+def surface(run: Run) -> Stage:
+    """The best pattern for isotropic beams is also the best for a steered one, so it comes first.
+
+    Otherwise the searches for pattern and beam chase each other. Under noise that is the lesser
+    evil, since isotropic beams are harder to hear.
     """
-    space, history = context.space, context.history
-    opening = history.comparisons[: _OPENING - 1]
-    risen = [comparison.probe for comparison in opening if comparison.rose]
-    anchor = space.split(
-        risen[-1] if risen else history.first or space.probe(space.random(context.rng, 1))
+    space, history = SurfaceSpace(run.capabilities), run.history
+    if not len(history):
+        yield space.probe(space.random(run.rng, 1), _OPENING_POWER if space.power_control else 1)
+        if (yield from run.test_noise(3)):
+            return "noisy"
+    planner = run.adopt((yield from _rayleigh(run, space)), 1 / run.space.antennas)
+
+    def enough() -> bool:
+        late = len(history) / (_ROW_INTERVALS * space.rows)
+        faint = late > 0.5 and planner.noise() > _FAINT
+        spent = run.left <= BEAM_INTERVALS * (run.space.antennas - 1)
+        return planner.decision.regret < _ROUGH * late**2 or spent or faint
+
+    if space.contains(history.observations[-1].probe):  # or else a record has gone on to the beam
+        yield from _ask_until(run, enough)
+    return "done"
+
+
+def beam(run: Run) -> Stage:
+    """Find the beam for the pattern that isotropic beams have found."""
+    ascents, before, most = run.ascents, run.planner, 1.0
+    space = BeamSpace(run.capabilities, (ascents or run).best().reflection)
+    share = ascents.claim if ascents else run.claim * space.antennas
+    if ascents and ascents.beam_share:  # the last answer stays until this one has its beam
+        run.earlier, most = run.best(), run.claim
+    planner = run.adopt((yield from _rayleigh(run, space)), share + TINY)
+    rule, first = StoppingRule(planner, run.target), len(run.history)
+
+    def enough() -> bool:
+        claim, run.claim, asked = run.claim, min(run.claim, most), len(run.history) - first
+        if ascents:
+            return rule.met(claim, asked)
+        late = max(asked / (BEAM_INTERVALS * space.antennas), 0.5)
+        return planner.decision.regret < _ROUGH * late**2
+
+    yield from _ask_until(run, enough)
+    run.earlier = None
+    run.assess()
+    if ascents is None and before is not None:
+        _join(run, before.posterior.channel[:, 0])
+    elif ascents is not None:
+        ascents.beam_share = run.claim / run.scale + TINY
+    return "flipped" if ascents else "done"
+
+
+def _join(run: Run, rows: ComplexArray) -> None:
+    """Read everything again under the Rayleigh prior, about the product of surface and beam."""
+    space = run.space
+    found = space.nearest(run.best())
+    rows = rows * np.exp(-1j * np.angle(found.patterns[0] @ rows))
+    channel = space.antennas**0.5 * np.outer(rows, found.beams[0].conj())
+    doubt = np.full(space.size, _ROUGH * np.mean(np.abs(channel) ** 2) + TINY)
+    posterior = Posterior(
+        space, run.history, RayleighPrior(space, found), run.likelihood(), run.rng
     )
-    prior = RayleighPrior(space, anchor[0].vectors()[0])
-    learner = Learner(space, history, Prior(prior.mean, prior.variances) if flips else prior)
-    if flips:
-        learner.prior = prior
-    return learner
+    posterior.read_at_once(Prior(channel.ravel().view(np.float64), doubt, space.antennas), 512)
+    run.adopt(Planner(posterior, found))
 
 
-class Opening(Stage):
-    """A few random settings, so that the prior can be anchored on one that is not weak."""
+def rechecking(run: Run) -> Stage:
+    """Set the earlier answer, at a fraction of the power, against random patterns."""
+    space, observations = run.space, run.history.observations
+    start = space.nearest(run.best())
+    power = 1 / max(2, _ATTENUATION * space.groups) if space.power_control else 1.0
+    while len(observations) <= _TRIALS:
+        other = space.random(run.rng, 1)
+        if len(observations) % 2:
+            yield space.probe(Settings(other.patterns, start.beams) if space.groups else other)
+        else:
+            yield space.probe(start, max(power, LEAST_POWER))
+    if (
+        sum(one.rose == bool(at % 2) for at, one in enumerate(observations[: _TRIALS + 1]) if at)
+        > 2
+    ):
+        run.earlier = None
+        return "gone"
+    prior = aligned_prior(space, start)
+    posterior = Posterior(space, run.history, prior, run.likelihood(), run.rng)
+    _calibrate(run, posterior, observations[: _TRIALS + 1 : 2])
+    posterior.catch_up()
+    run.adopt(Planner(posterior, start))
+    return "holds"
 
-    name = "opening"
 
-    def __init__(self, context: Context) -> None:
-        self._context = context
-        self._settings = context.space.random(context.rng, _OPENING)
-
-    def probes(self) -> Generator[Probe, bool, Learning]:
-        context, space = self._context, self._context.space
-        for index in range(_OPENING):
-            if len(context.history.comparisons) < _OPENING - 1:
-                power = _OPENING_POWER if space.power_control else 1.0
-                yield space.probe(self._settings[index], power)
-        return Learning(context, rayleigh_learner(context))
-
-    def best(self) -> Setting:
-        return self._context.space.setting(self._settings)
+def _ask_until(run: Run, enough: Callable[[], bool]) -> Search:
+    yield from run.ask()
+    while not (run.changed or enough()):
+        yield from run.ask()
 
 
-class Learning(Stage):
-    """Plans on a learner's posterior, whatever its prior."""
+def _rayleigh(run: Run, space: Space) -> Generator[Probe, bool, Planner]:
+    """A planner that has read the history, after a few random settings if that is short."""
+    seen = [one for one in run.history.observations if space.contains(one.probe)]
+    power = _OPENING_POWER if space.power_control else 1.0
+    while len(seen) < (_OPENING if space.groups else 2) or _silent(run, seen):
+        yield space.probe(space.random(run.rng, 1), power)
+        seen.append(run.history.observations[-1])
+    opening = seen[:_OPENING]
+    if space.feedback == "power":
+        opening = [one for one in seen if (one.reading or 0) > 0][:_OPENING] or opening
+        anchor = sorted(opening, key=lambda one: one.reading or 0)[len(opening) // 2]
+    else:
+        anchor = [opening[0], *(one for one in opening if one.rose)][-1]
+    prior = RayleighPrior(space, space.nearest(anchor.probe))
+    posterior = Posterior(space, run.history, prior, run.likelihood(), run.rng)
+    _calibrate(run, posterior, opening)
+    posterior.catch_up()
+    return Planner(posterior, space.nearest(run.hint or seen[-1].probe))
 
-    name = "learning"
 
-    def __init__(
-        self, context: Context, learner: Learner, start: SettingBatch | None = None
-    ) -> None:
-        """The search for the best setting begins at `start`, or else at the last probe."""
-        self.context, self.learner = context, learner
-        space, last = context.space, context.history.reference
-        if start is None:
-            start = space.random(context.rng, 1) if last is None else space.split(last)[0]
-        self.decision = Decision(space, start, context.rng)
-        self._planner = Planner(learner, self.decision, delivering=context.track)
+def _silent(run: Run, seen: list[Observation]) -> bool:
+    """Whether readings of power have yet to show their scale, and still may."""
+    heard = any((one.reading or 0) > 0 for one in seen)
+    return (
+        run.space.feedback == "power" and not heard and len(seen) < 5 * usual_intervals(run.space)
+    )
 
-    def probes(self) -> Generator[Probe, bool, Stage | None]:
-        yield from self.learn()
-        if self.context.track:
-            self.name = "tracking"
-            yield from Tracker(self.learner, self.decision).probes()
-        return None
 
-    def learn(self, enough: Callable[[float, int], bool] | None = None) -> Search:
-        """Ask until the expected regret and the intervals so far are `enough`."""
-        context, comparisons = self.context, self.context.history.comparisons
-        usual = learning_intervals(context.space)
-        if enough is None and context.track:
-            until = len(comparisons) + usual
-            enough = lambda regret, count: regret < _TRACK_FROM or count >= until  # noqa: E731
-        enough = enough or StoppingRule(context.space, usual).met
-        yield from self.ask()
-        while not enough(self.decision.regret, len(comparisons)):
-            yield from self.ask()
-
-    def ask(self) -> Search:
-        """One question."""
-        yield self._planner.next_probe()
-        self.learner.catch_up(postpone=True)
-
-    def plan_ahead(self) -> None:
-        if self.name != "tracking":
-            self.learner.propagate_if_due()
-            self._planner.prepare()
-
-    def best(self) -> Setting:
-        return self.context.space.setting(self.decision.answer(self.learner.belief))
-
-    def expected_share(self) -> float:
-        return 1 - self.decision.regret
-
-    def support(self, setting: Setting) -> float:
-        theirs, ours = (
-            self.learner.belief.energies(self.context.space.vectors(one)).sum()
-            for one in (setting, self.best())
-        )
-        return float(theirs / (ours + TINY))
+def _calibrate(run: Run, posterior: Posterior, observations: list[Observation]) -> None:
+    """Give the posterior the likelihood whose unit makes these readings what it expects."""
+    units = [
+        one.reading / (posterior.amplitude(one.probe).mean[0] ** 2 + TINY)
+        for one in observations
+        if one.reading is not None and one.reading > 0
+    ]
+    posterior.likelihood = run.likelihood(float(np.median(units or [1.0])))

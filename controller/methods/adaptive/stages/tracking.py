@@ -1,136 +1,119 @@
-"""Delivers power, and probes only as much as the channel's drift makes necessary."""
+"""Delivers power, and probes only as much as the channel's drift makes necessary.
+
+See docs/adaptive.md, "Tracking".
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Generator
-from dataclasses import replace
 
 import numpy as np
 
+from controller.methods.adaptive.focus.prior import USUAL_DRIFT
 from controller.methods.adaptive.history import History
-from controller.methods.adaptive.inference.belief import Update
-from controller.methods.adaptive.inference.learner import Learner
-from controller.methods.adaptive.inference.likelihood import chance
-from controller.methods.adaptive.planning.candidates import draws
-from controller.methods.adaptive.planning.forecast import Forecast
-from controller.methods.adaptive.planning.planner import Planner
-from controller.methods.adaptive.planning.value import Decision
-from controller.methods.adaptive.stages.stage import Context
-from controller.methods.base import Probe, Search
+from controller.methods.adaptive.run import Run, Stage
+from controller.methods.adaptive.space import TINY
+from controller.methods.adaptive.stages.verifying import chance_of_change
+from controller.methods.base import Search
 
-# Drift is the part of the channel's power that is replaced each interval.
-_FIRST_DRIFT = 1e-4
-_DRIFTS = (1e-7, 1e-2)
-_DRIFT_STEP = 0.15
-
-_BURST = 10  # questions
-_REST = 20  # intervals
-_THRIFTY = 4.0
+_DRIFTS = (1e-7, 1e-1)  # the part of the channel's power that is renewed each interval
+_DRIFT_STEP = 0.15  # of its logarithm, each question
+_STEP = 4  # intervals between predictions
+_BURST = 8  # questions
 _TOLERANCE = 0.8  # found by trial; the harvest changes little from 0.6 to 1.1
-_SMOOTHING = 0.1  # a burst, of the questions' cost and yield
-
+_SMOOTHING = 0.02  # a question, of their cost and yield
+_TEST_SPACING = 32  # intervals
+_SUSPICION = 0.02
 _LONG_AGO = 64  # intervals; a cycle is shorter
 
-_SURE = -2.5  # standard deviations by which a test is expected to be weaker
-_SLIPS = 0.03  # the chance that it is stronger all the same, though nothing has moved
-_MOVED = 9.0  # log odds
+
+def tracking(run: Run) -> Stage:
+    """Ends when the receiver has been moved, so that the posterior is of no more use."""
+    yield from _Tracker(run).probes()
+    return "changed"
 
 
-def since_last_delivery(context: Context) -> Context:
+def since_last_delivery(run: Run) -> None:
     """A tracking record's old bits speak of a channel that has gone, so most are dropped.
 
-    What it last delivered with, and then tested at full power, becomes the start. If that was
-    long ago, the receiver has moved since, and the later bits are kept instead.
+    What it last delivered with becomes the earlier answer. If that was long ago, the receiver has
+    moved since, and the later observations are kept instead.
     """
-    space, comparisons = context.space, context.history.comparisons
-    last = None
-    for index, one in enumerate(comparisons):
-        if min(space.split(probe)[1] for probe in (one.probe, one.reference)) > 1 - 1e-12:
-            last = last if one.rose or index < _LONG_AGO else index
-    if last is None:
-        return context
-    if last < len(comparisons) - _LONG_AGO:
-        return replace(context, history=History(comparisons[last:]), start=None)
-    return replace(context, history=History(), start=space.nearest(comparisons[last].reference))
+    space, observations, last = run.space, run.history.observations, None
+    for index, one in enumerate(observations[_LONG_AGO:], _LONG_AGO):
+        both = [one.probe, (one.reference or one).probe]
+        if not one.rose and min(map(space.power, both)) > 1 - 1e-12:
+            last = index
+    if last is not None and last < len(observations) - _LONG_AGO:
+        run.history, run.earlier = History(observations[last:]), None
+    elif last is not None and (reference := observations[last].reference) is not None:
+        run.history, run.earlier = History(), space.setting(space.nearest(reference.probe))
 
 
-class Tracker:
-    """A cycle is the best setting, a test for a move, then a burst of questions or a rest."""
+class _Tracker:
+    """A Kalman filter, with the prior's own prediction, whose process noise is learned."""
 
-    def __init__(self, learner: Learner, decision: Decision) -> None:
-        self._learner, self._decision, self.drift = learner, decision, _FIRST_DRIFT
-        self._planner = Planner(learner, decision, delivering=True, thrifty=_THRIFTY)
-        self._unaged = 0
+    def __init__(self, run: Run) -> None:
+        assert run.planner is not None
+        self._run, self._planner, self._posterior = run, run.planner, run.planner.posterior
+        self._planner.delivering = self._planner.thrifty = True
+        self._drift, self._predicted = USUAL_DRIFT, len(run.history) - 5 * _STEP
         self._cost = 0.0  # the share of the power that a question forgoes
-        self._yield = 1e-30  # the part of the regret that it removes
-        self._trend = np.zeros_like(learner.belief.mean)  # d mean / d log covariance
-        self._lag = 0.0  # d log (the last bit's chance) / d log covariance
+        self._yield = TINY  # the part of the doubt that it removes
+        self._trend = np.zeros(2 * run.space.size)  # d mean / d log covariance
+        run.earlier = None
 
     def probes(self) -> Search:
-        """Returns when the receiver has moved, so that the belief is of no more use."""
-        learner, decision = self._learner, self._decision
-        suspicion = 0.0
-        while suspicion < _MOVED:
-            self._age()
-            decision.refresh(learner.belief, ahead=False)
-            stale = decision.regret > self._tolerable_regret()
-            for _ in range(1 if stale or suspicion else _REST):
-                update = yield from self._send(learner.space.probe(decision.incumbent))
-            best_level = float(update.rise.now[0])
-            suspicion = max(suspicion + (yield from self._test()), 0.0)
-            if stale and not suspicion:
-                yield from self._burst(best_level)
+        run, planner, history = self._run, self._planner, self._run.history
+        self._predict()
+        while True:
+            tested = len(history)
+            while len(history) < tested + _TEST_SPACING:
+                # Holding the doubt at R takes drift / (yield R) questions an interval. R plus
+                # their cost is least at this R.
+                least = _TOLERANCE * math.sqrt(self._drift * self._cost / self._yield)
+                asking = planner.decision.doubt > least
+                for _ in range(_BURST if asking else _STEP):
+                    yield from self._ask() if asking else self._deliver()
+                    if run.changed:
+                        return
+            if (yield from chance_of_change(planner, _SUSPICION, 0.7 * _SUSPICION)) > 0.9:
+                return
+            history.forget()
 
-    def _tolerable_regret(self) -> float:
-        """Holding the regret at R takes drift / (yield R) questions an interval.
+    def _deliver(self) -> Search:
+        yield self._run.space.probe(self._planner.decision.incumbent)
+        self._posterior.catch_up()
+        self._adapt()
+        self._predict()
 
-        R plus their cost is least at this R.
-        """
-        return _TOLERANCE * math.sqrt(self.drift * self._cost / self._yield)
-
-    def _burst(self, best_level: float) -> Search:
-        cost = removed = 0.0
-        for _ in range(_BURST):
-            update = yield from self._send(self._planner.next_probe())
-            cost += max(1 - float(update.rise.now[0]) / best_level, 0)
-            removed += self._planner.gain / (self._decision.regret + 1e-4)
-            # Shifts that keep going one way mean that the belief lags behind the channel.
-            self.drift *= math.exp(_DRIFT_STEP * min(max(self._lag, -2), 2))
-            self.drift = min(max(self.drift, _DRIFTS[0]), _DRIFTS[1])
-        self._cost += _SMOOTHING * (cost / _BURST - self._cost)
-        self._yield += _SMOOTHING * (removed / _BURST - self._yield)
-
-    def _test(self) -> Generator[Probe, bool, float]:
-        """Send the strongest setting that is surely weaker. Returns the log odds on a move."""
-        learner = self._learner
-        options = draws(learner.belief, self._decision, 3)
-        incumbent = self._decision.incumbent.vectors()
-        forecast = Forecast(learner, options, incumbent)
-        score, _ = forecast.odds(np.ones(len(options)))
-        sure = score < _SURE
-        best = int(np.where(sure, forecast.energies, 0).argmax() if sure.any() else score.argmin())
-        expected = float(chance(score[best], learner.detector.noise.flips + _SLIPS))
-        yield from self._send(learner.space.probe(options[best]))
-        rose = learner.history.comparisons[-1].rose
-        # A test that was near a coin toss shows nothing, and must not hold a suspicion for ever.
-        return math.log(0.5 / (expected if rose else 1 - expected)) if expected < 0.4 else -0.1
-
-    def _send(self, probe: Probe) -> Generator[Probe, bool, Update]:
-        """One interval. Also follows how the mean would differ had the belief been wider."""
+    def _ask(self) -> Search:
+        planner, decision = self._planner, self._planner.decision
+        probe = planner.next_probe()
+        cost = max(1 - (self._posterior.amplitude(probe).mean[0] / decision.amplitude) ** 2, 0)
+        self._cost += _SMOOTHING * (cost - self._cost)
+        self._yield += _SMOOTHING * (planner.gain / (decision.doubt + TINY) - self._yield)
         yield probe
-        self._unaged += 1
-        self._learner.catch_up()
-        update, pair = self._learner.update, self._learner.pair
-        assert update is not None
-        assert pair is not None
-        along = update.rise.slope[0] @ (pair @ self._trend).view(np.float64)
-        self._lag = float(update.gradient * along)
-        self._trend += (update.gradient / 2 - update.curvature * along) * update.shift
-        return update
+        self._posterior.catch_up()
+        self._adapt()
+        if not self._predict():
+            self._run.learn()
 
-    def _age(self) -> None:
-        # Ageing costs size³, so a large belief is aged in fewer, larger steps.
-        if self._unaged > self._learner.belief.width // 8:
-            self._learner.age(-math.expm1(-self.drift * self._unaged))
-            self._unaged = 0
+    def _adapt(self) -> None:
+        """Updates that keep going one way mean that the posterior lags behind the channel."""
+        for row, reach, gradient, curvature in self._posterior.steps:
+            along = row @ self._trend
+            lag = float(np.clip(gradient * along, -2, 2))
+            self._drift = float(np.clip(self._drift * math.exp(_DRIFT_STEP * lag), *_DRIFTS))
+            self._trend += (gradient / 2 - curvature * along) * reach[: len(row)]
+
+    def _predict(self) -> bool:
+        """If it is due. A full covariance costs size³, and takes fewer, larger steps."""
+        gaussian, waited = self._posterior.gaussian, len(self._run.history) - self._predicted
+        full = len(gaussian.mean) == gaussian.prior.parts
+        if waited < max(_STEP, full * min(self._run.space.size, 512) // 8):
+            return False
+        self._predicted += waited
+        self._posterior.start_from(gaussian.prior.predicted(gaussian, waited, self._drift))
+        self._run.learn()
+        return True

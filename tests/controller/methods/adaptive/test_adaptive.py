@@ -4,10 +4,6 @@ import numpy as np
 import pytest
 
 from controller import Capabilities, create_method
-from controller.methods.adaptive.history import History
-from controller.methods.adaptive.inference.learner import Learner
-from controller.methods.adaptive.inference.prior import Prior
-from controller.methods.adaptive.space import Space
 from controller.numerics.ideal import ideal_setting
 from tests.controller.methods.test_contract import drawn_capabilities, frozen
 from tests.support.offline import gaussian, play, power, rayleigh_channel, share
@@ -185,21 +181,3 @@ def test_tracking_follows_a_drifting_channel():
         return kept * channel + 1e-4 * np.sqrt(8 * (1 - kept**2)) * gaussian(rng, 8, 4)
 
     assert tracked(2000, drift).mean() >= 0.75
-
-
-def test_a_history_that_forgets_stays_short_and_is_still_read_whole():
-    space, history = Space(Capabilities(antennas=1, groups=2)), History()
-    rng, prior = np.random.default_rng(0), Prior(np.ones(2, complex), np.ones(2))
-    forgetful = History()
-    learners = [Learner(space, one, prior) for one in (history, forgetful)]
-    for learner in learners:
-        learner.age(0.0)
-    for _ in range(600):
-        probe, rose = space.probe(space.random(rng, 1)), rng.random() < 0.5
-        history.add(probe, rose)
-        forgetful.add(probe, rose)
-        forgetful.forget()
-        for learner in learners:
-            learner.catch_up()
-    assert len(forgetful.comparisons) < 400
-    assert np.array_equal(learners[0].belief.mean, learners[1].belief.mean)

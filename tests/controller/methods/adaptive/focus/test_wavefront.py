@@ -5,7 +5,7 @@ import pytest
 
 from controller.methods.adaptive.focus.aperture import Aperture
 from controller.methods.adaptive.focus.codebook import Codebook
-from controller.methods.adaptive.focus.search import Deafness, FocusSearch
+from controller.methods.adaptive.focus.search import Fault, FocusSearch
 from controller.methods.adaptive.focus.wavefront import Wavefront
 from controller.methods.adaptive.space import Space
 from drivers.interfaces import Capabilities
@@ -35,7 +35,7 @@ def test_elements_that_switch_alike_are_one_cell_at_their_centre():
 @pytest.mark.parametrize("name", LAYOUTS)
 def test_the_separable_sums_are_those_of_each_focus_cell_by_cell(name):
     rng, surface = np.random.default_rng(1), aperture(LAYOUTS[name])
-    codebook, pattern = Codebook(surface, 256), np.exp(7j * rng.random(surface.groups))
+    codebook, pattern = Codebook(surface, 256), np.exp(7j * rng.random(surface.space.groups))
     foci = rng.integers(len(codebook.prior), size=5)
     cells = pattern[surface.grid.ravel()] * codebook.window.ravel()
     slow = [cells @ np.exp(1j * codebook.phase(focus)[0]) for focus in foci]
@@ -47,7 +47,7 @@ def test_the_separable_sums_are_those_of_each_focus_cell_by_cell(name):
 @pytest.mark.parametrize("name", LAYOUTS)
 def test_the_tangent_is_the_derivative_of_the_channel(name, antennas):
     rng, surface = np.random.default_rng(2), aperture(LAYOUTS[name], antennas)
-    focus = FocusSearch(surface, 64, [Deafness()], rng).focus()
+    focus = FocusSearch(surface, 64, [Fault()], rng).focus()
     model = Wavefront(surface, focus)
     centre, steps = 0.2 * rng.standard_normal(model.size), 2e-3 * np.eye(model.size)
     tangent = model.tangent(centre, np.zeros_like(steps))
@@ -58,7 +58,7 @@ def test_the_tangent_is_the_derivative_of_the_channel(name, antennas):
 
 def test_the_beam_that_was_searched_under_sees_the_focus_whatever_the_other_beams_do():
     rng, surface = np.random.default_rng(3), aperture(LAYOUTS["panels"], antennas=4)
-    focus = FocusSearch(surface, 64, [Deafness()], rng).focus()
+    focus = FocusSearch(surface, 64, [Fault()], rng).focus()
     model = Wavefront(surface, focus)
     others = model.families == model.families.max() - 1
     channel = model.channels((others * rng.standard_normal(model.size))[None]).reshape(-1, 4)
