@@ -140,7 +140,7 @@ class FocusPrior(Prior):
         families = revised_variance(powers.families, model.usual_powers, fit, freedom)
         families[[0, -1]] = model.usual_powers[[0, -1]]
         white = sums(single**2 @ np.repeat(self._cells, 2 * self.antennas) / 2)
-        waves = sums((np.abs(self._to_waves(single)) ** 2).sum(axis=1) / 2)
+        waves = sums(np.abs(self._to_waves(single)) ** 2 / 2)
         kinds = np.einsum("syx,yxk->sk", waves * powers.factors, self._kinds)
         usual = powers.usual_misfits * model.gain(self.tangent.centre)
         misfits = revised_variance(powers.misfits, usual, *np.c_[white, kinds])
@@ -151,24 +151,19 @@ class FocusPrior(Prior):
         return Powers(families, misfits, powers.usual_misfits, factors)
 
     def _to_waves(self, rows: AnyArray) -> AnyArray:
-        """From (count, parts) to (count, antennas, directions, directions)."""
-        groups = (
-            np.ascontiguousarray(rows, np.float32)
-            .view(np.complex64)
-            .reshape(len(rows), -1, self.antennas)
-        )
-        cells = groups.transpose(0, 2, 1)[:, :, self._grid.ravel()] * self._carrier.conj()
-        cells = self.model.unbent(cells.reshape(-1, self._grid.size))
-        cells = cells.reshape(len(rows), self.antennas, *self._grid.shape)
-        return np.asarray(fft.fft2(cells, self._spectrum.shape))
+        """From (count, parts) to (count, directions, directions). They share the focus's beam."""
+        flat = np.ascontiguousarray(rows, np.float32).view(np.complex64).reshape(-1, self.antennas)
+        groups = flat.dot(self.tangent.steering.conj()).reshape(len(rows), -1)
+        cells = self.model.unbent(groups.take(self._grid.ravel(), axis=1) * self._carrier.conj())
+        return np.asarray(fft.fft2(cells.reshape(-1, *self._grid.shape), self._spectrum.shape))
 
     def _from_waves(self, waves: AnyArray) -> AnyArray:
         down, across = self._grid.shape
-        cells = fft.ifft2(waves, norm="forward")[..., :down, :across]
-        cells = self.model.unbent(cells.reshape(-1, down * across)) * self._carrier
-        groups = self.model.aperture.wiring.summed(cells.reshape(len(waves), self.antennas, -1))
+        cells = fft.ifft2(waves, norm="forward", overwrite_x=True)[:, :down, :across]
+        cells = self.model.unbent(cells.reshape(len(waves), -1)) * self._carrier
+        groups = self.model.aperture.wiring.summed(cells)
         rows = np.zeros((len(waves), len(self._cells), self.antennas), np.complex64)
-        rows[:, : groups.shape[2]] = groups.transpose(0, 2, 1)
+        rows[:, : groups.shape[1]] = groups[:, :, None] * self.tangent.steering
         return rows.reshape(len(waves), -1).view(np.float32)
 
     def _scatter_times(self, rows: FloatArray) -> FloatArray:
@@ -176,17 +171,18 @@ class FocusPrior(Prior):
         return np.asarray(super()._scatter_times(rows) + waves)
 
     def _scatter_draw(self, rng: np.random.Generator, count: int) -> FloatArray:
-        # A flat spectrum is white over the cells, so one draw serves for both.
-        spectrum = self._spectrum + np.float32(self.powers.misfits[0] / self._spectrum.size)
-        normals = rng.standard_normal((count, self.antennas, *spectrum.shape, 2), np.float32)
-        return self._from_waves(normals.view(np.complex64)[..., 0] * np.sqrt(spectrum / 2))
+        normals = rng.standard_normal((count, *self._spectrum.shape, 2), np.float32)
+        waves = self._from_waves(normals.view(np.complex64)[..., 0] * np.sqrt(self._spectrum / 2))
+        return np.asarray(super()._scatter_draw(rng, count) + waves)
 
     def _scatter_blocks(self, width: int) -> FloatArray:
         if width == self.parts:
             return self._scatter_times(np.eye(width))[None]
-        return super()._scatter_blocks(width) * float(
-            1 + self._spectrum.sum() / self.powers.misfits[0]
-        )
+        along = np.outer(self.tangent.steering, [1, 1j]).T.copy().view(np.float64)
+        waves = float(self._spectrum.sum()) / 2 * self._cells[:, None, None] * (along.T @ along)
+        if width == 2:
+            waves = waves.diagonal(axis1=1, axis2=2).reshape(-1, 2, 1) * np.eye(2)
+        return np.asarray(super()._scatter_blocks(width) + waves)
 
 
 class _MovingFocus(FocusPrior):
@@ -194,7 +190,7 @@ class _MovingFocus(FocusPrior):
 
     def errors(self, mean: FloatArray, draws: FloatArray) -> tuple[AnyArray, AnyArray]:
         linear, exact = super().errors(mean, draws)
-        misfit = super()._scatter_draw(np.random.default_rng(0), DRAWS)
+        misfit = super()._scatter_draw(np.random.default_rng(0), DRAWS).astype(np.float32)
         return linear, exact + misfit.view(np.complex64)
 
     def _scatter_times(self, rows: FloatArray) -> FloatArray:
@@ -216,7 +212,7 @@ def focus_priors(model: Wavefront) -> tuple[FocusPrior, FocusPrior]:
 @cache
 def _kinds(rows: int, columns: int) -> FloatArray:
     """Each kind's share of its power in each direction; shape (directions, directions, 3)."""
-    more = _OVERSAMPLING if rows * columns <= 1024 else 1
+    more = _OVERSAMPLING if rows * columns <= 512 else 1
     down, across = (
         np.abs(fft.fftfreq(math.ceil(more * side) if side > 1 else 1)) * side  # in beam widths
         for side in (rows, columns)

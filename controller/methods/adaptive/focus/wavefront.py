@@ -46,6 +46,8 @@ class Tangent:
     """|E exp(j phase)| of each group: near 0 where the phase is still unknown."""
     carrier: AnyArray
     """exp(j phase) of each cell."""
+    steering: AnyArray
+    """The antennas' gains, at length 1."""
 
 
 class Wavefront:
@@ -102,7 +104,8 @@ class Wavefront:
         loadings[bends + 1 :: 2] = 1j * loadings[bends::2]
         flat = _flat(wiring.summed(field) * gains, static)[0]
         coherence = wiring.summed(coherence) / wiring.sizes
-        return Tangent(mean.copy(), flat, loadings, coherence, phases[0])
+        steering = gains[0, :, 0] / np.linalg.norm(gains)
+        return Tangent(mean.copy(), flat, loadings, coherence, phases[0], steering)
 
     def unbent(self, envelopes: AnyArray) -> AnyArray:
         """Takes out of these, in place, what the bends and the scale can do; shape (any, cells)."""

@@ -91,7 +91,9 @@ class Prior:
         return rows * self._white
 
     def _scatter_draw(self, rng: np.random.Generator, count: int) -> FloatArray:
-        return np.asarray(rng.standard_normal((count, self.parts)) * np.sqrt(self._white))
+        return np.asarray(
+            rng.standard_normal((count, self.parts), np.float32) * np.sqrt(self._white)
+        )
 
     def _scatter_blocks(self, width: int) -> FloatArray:
         return np.asarray(self._white.reshape(-1, width, 1) * np.eye(width))

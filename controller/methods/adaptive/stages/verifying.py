@@ -45,6 +45,8 @@ def chance_of_change(
     planner: Planner, suspicion: float, cleared: float
 ) -> Generator[Probe, bool, float]:
     """A sequential test, which ends once a change is as unlikely as `cleared`, or proven."""
+    if planner.space.size == 1:  # every setting is as good as any other
+        return 0.0
     weights = np.r_[1 - suspicion, suspicion * _CHANGES]
     for _ in range(_MOST_TESTS):
         # The posterior must not learn from the test, or it would explain a change away.
