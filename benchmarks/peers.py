@@ -24,7 +24,6 @@ from tests.support.scenes import Scene
 
 SHARE = 0.9
 BUDGETS = (20, 30, 45, 70, 100, 150, 220, 330, 500, 750, 1100, 1600, 2400)
-MOST_CHANNELS, TUNING_CHANNELS = 10, 3
 CASES = ("H", "I", "J", "hidden-noisy", "A", "C", "D", "E", "F", "G")
 ON_BITS, ON_READINGS = ("greedy", "focus-scan", "vote", "dbf", "ce", "CMA-ES"), ("csm", "sound")
 _PATHS = {"CMA-ES": "benchmarks.cma_peer:CmaPeer"}
@@ -52,7 +51,11 @@ def _variants(name: str, scene: Scene) -> list[tuple[dict[str, Any], dict[str, A
     options = {
         "dbf": [{"delta_deg": step, "shrink": step > 20} for step in (10, 20, 40, 90)],
         "CMA-ES": _each(population=(4, 8), sigma=(0.5, 1.5)),
-        "focus-scan": _each(directions=[2, *(scene.columns * n // 4 for n in (1, 2, 3))]),
+        "focus-scan": _each(
+            directions=[2, *(scene.columns * eighths // 8 for eighths in (2, 3, 4, 6))],
+            phases=(2, 3),
+            curvature=(0.02, 0.04),
+        ),
     }.get(name, [{}])
     if name == "dbf" and scene.states is not None:
         options = [{}]
@@ -74,6 +77,9 @@ def curve(name: str, case: scenes.Case, folder: Path) -> Curve:
         name == "greedy" and case.scene.antennas > 1
     )
 
+    # `focus-scan` finds the focus in about half of all rooms, so its median needs more of them.
+    tuning_channels, channels = (8, 40) if name == "focus-scan" else (3, min(case.channels, 10))
+
     @cache
     def runs(variant: int, budget: int, tuning: bool) -> Sample:
         abilities, options = variants[variant]
@@ -84,7 +90,7 @@ def curve(name: str, case: scenes.Case, folder: Path) -> Curve:
         changed = replace(
             case,
             scene=replace(case.scene, bench=abilities),
-            channels=TUNING_CHANNELS if tuning else min(case.channels, MOST_CHANNELS),
+            channels=tuning_channels if tuning else channels,
             budget=budget,
         )
         seed = scenes.FIRST_TUNING_SEED if tuning else scenes.FIRST_SEED

@@ -79,7 +79,7 @@ def feedback(folder: Path) -> Figure:
             if reached := ours.reaches(peers.SHARE):
                 axes.plot(reached, peers.SHARE, "o", color=colour, ms=5)
                 side = "right" if kind == "readings" else "left"
-                axes.text(reached, 1.02, f"{reached:,}", color=colour, ha=side, weight="bold")
+                axes.text(reached, 1.02, f" {reached:,} ", color=colour, ha=side, weight="bold")
             fitting = [rival for rival in rivals if peers.suits(rival, every[name].scene)]
             curves = {rival: peers.curve(rival, every[name], folder) for rival in fitting}
             best = max(

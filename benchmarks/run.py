@@ -6,7 +6,9 @@ A pair of shares is the median, then the tenth percentile.
 from __future__ import annotations
 
 import argparse
+import itertools
 import json
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,10 +21,28 @@ from benchmarks.tables import markdown, pair
 OVERCLAIM = 0.05
 
 
+def _overclaims(samples: Iterable[Sample]) -> str:
+    """Of the runs that claim a share at all."""
+    excess = np.concatenate([sample["claim"] - sample["final"] for sample in samples])
+    return f"{(excess > OVERCLAIM).sum()} of {np.isfinite(excess).sum()}"
+
+
+def summary(samples: dict[str, Sample]) -> dict[str, str]:
+    finals = {name: sample["final"] for name, sample in samples.items()}
+    hardest = min(finals, key=lambda name: np.percentile(finals[name], 10))
+    return {
+        "scenes": str(len(samples)),
+        "runs": str(sum(map(len, finals.values()))),
+        "share at the end": pair(np.concatenate(list(finals.values()))),
+        "hardest": hardest,
+        "its share": pair(finals[hardest]),
+        "overclaims": _overclaims(samples.values()),
+    }
+
+
 def figures(sample: Sample, at: list[int]) -> dict[str, str]:
     budget, stop = sample.job.case.budget, np.median(sample["intervals"])
-    claims, claimed = sample["claim"], ~np.isnan(sample["claim"])
-    too_high = (claims > sample["final"] + OVERCLAIM).sum()
+    claims = sample["claim"][~np.isnan(sample["claim"])]
     reached = {share: sample.reaches(share) for share in (0.9, 0.95)}
     return {
         "runs": str(len(sample.runs)),
@@ -31,8 +51,8 @@ def figures(sample: Sample, at: list[int]) -> dict[str, str]:
         "stop": f"{stop:,.0f}" if sample["stopped"].mean() > 0.5 else f"cut at {budget:,}",
         "share then": pair(sample["final"]),
         "worst": f"{sample['final'].min():.2f}",
-        "claim": f"{np.median(claims[claimed]):.3f}" if claimed.any() else "none",
-        "overclaims": f"{too_high} of {claimed.sum()}",
+        "claim": f"{np.median(claims):.3f}" if claims.size else "none",
+        "overclaims": _overclaims([sample]),
         "on air": pair(sample["on_air"]) if "on_air" in sample.runs[0] else "",
         "ms": f"{1e3 * sample['seconds'].sum() / max(sample['intervals'].sum(), 1):.1f}",
         "MB": f"{sample['mb'].max():.0f}",
@@ -57,6 +77,7 @@ def _arguments() -> argparse.Namespace:
     add("--tuning", action="store_true", help="use the seeds that are set aside for tuning")
     add("--at", type=int, nargs="+", default=[], help="also give the share at these intervals")
     add("--columns", nargs="+", help="only the columns whose names begin so")
+    add("--summary", action="store_true", help="one row for each section or pattern given")
     add("--traced", metavar="NPZ", help="a file of traced channels, for the section 'traced'")
     add("--checkout", type=Path, default=HERE, help="run this checkout's method instead")
     add("--beside", type=Path, metavar="CHECKOUT", help="add its figures, in brackets")
@@ -66,38 +87,54 @@ def _arguments() -> argparse.Namespace:
     return parser.parse_args()
 
 
+def _jobs(case: scenes.Case, given: argparse.Namespace) -> list[Job]:
+    """For this checkout, and for the one beside it."""
+    case = scenes.with_feedback(case, given.feedback) if given.feedback else case
+    sizes = {"channels": given.channels or case.channels, "budget": given.budget or case.budget}
+    job = Job(
+        replace(case, **sizes),
+        given.method,
+        dict(given.option),
+        scenes.FIRST_TUNING_SEED if given.tuning else scenes.FIRST_SEED,
+        cache=None if given.afresh else given.cache,
+    )
+    return [
+        replace(job, checkout=path.resolve()) for path in (given.checkout, given.beside) if path
+    ]
+
+
+def _rows(given: argparse.Namespace) -> Iterator[tuple[str, list[dict[str, str]]]]:
+    """Each row's name, and its figures for each checkout."""
+    if given.summary:
+        rows = {pattern: scenes.chosen([pattern], given.traced) for pattern in given.scenes}
+    else:
+        rows = {n: {n: case} for n, case in scenes.chosen(given.scenes, given.traced).items()}
+    jobs = [job for cases in rows.values() for case in cases.values() for job in _jobs(case, given)]
+    samples, checkouts = measure(jobs, given.jobs), range(2 if given.beside else 1)
+    for row, cases in rows.items():
+        found = {name: [next(samples) for _ in checkouts] for name in cases}
+        if given.summary:
+            yield row, [summary({name: s[n] for name, s in found.items()}) for n in checkouts]
+        else:
+            yield row, [figures(sample, given.at) for sample in found[row]]
+
+
 def main() -> None:
     given = _arguments()
     if given.list:
         for section, cases in scenes.sections(given.traced).items():
             print(f"{section}: {' '.join(cases)}")
         return
-    cases = scenes.chosen(given.scenes, given.traced)
-    checkouts = [path.resolve() for path in (given.checkout, given.beside) if path]
-    first_seed = scenes.FIRST_TUNING_SEED if given.tuning else scenes.FIRST_SEED
-    cache, jobs = None if given.afresh else given.cache, []
-    for case in cases.values():
-        sizes = {"channels": given.channels or case.channels, "budget": given.budget or case.budget}
-        case = replace(
-            scenes.with_feedback(case, given.feedback) if given.feedback else case, **sizes
-        )
-        jobs += [
-            Job(case, given.method, dict(given.option), first_seed, c, cache) for c in checkouts
-        ]
+    rows = _rows(given)
+    first = next(rows)
+    header = [name for name in first[1][0] if name.startswith(tuple(given.columns or [""]))]
 
-    header = ["runs", "to 0.90", "to 0.95", *(f"at {n}" for n in given.at), "stop", "share then"]
-    header += ["worst", "claim", "overclaims", "on air", "ms", "MB"]
-    if not any(case.options.get("track") for case in cases.values()):
-        header.remove("on air")
-    header = [name for name in header if name.startswith(tuple(given.columns or [""]))]
-    samples = measure(jobs, given.jobs)
-
-    def row(name: str) -> list[str]:
-        ours, *others = (figures(next(samples), given.at) for _ in checkouts)
+    def cells(name: str, found: list[dict[str, str]]) -> list[str]:
+        ours, *others = found
         beside = {key: f" ({value})" for other in others for key, value in other.items() if value}
         return [name, *(ours[key] + beside.get(key, "") * (key != "runs") for key in header)]
 
-    markdown(["scene", *header], map(row, cases))
+    markdown(["scene", *header], itertools.starmap(cells, itertools.chain([first], rows)))
 
 
 if __name__ == "__main__":

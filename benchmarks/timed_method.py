@@ -28,8 +28,13 @@ class TimedMethod:
     def ask(self) -> Any:
         return self._timed(self._method.ask)
 
-    def tell(self, *feedback: Any) -> None:
-        self._timed(self._method.tell, *feedback)
+    def tell(self, rose: bool, reading: float | None = None) -> None:
+        if reading is None:
+            self._timed(self._method.tell, rose)
+        else:  # never in a checkout from before there were readings
+            from drivers.readings import pass_on
+
+            self._timed(pass_on, self._method, rose, reading)
 
     def best(self) -> Any:
         return self._method.best()
