@@ -16,7 +16,10 @@ _WALL_CLEARANCE = 0.95  # of the way to the nearest wall
 
 
 class Arc:
-    """Around the surface, or the array, at the receiver's first distance and height."""
+    """Around the surface, or the array, at the receiver's first distance and height.
+
+    A receiver that the seed has placed is brought level with the centre, as on a turntable.
+    """
 
     def __init__(self, config: BenchConfig, room: Room) -> None:
         self._config, self._centre_m = config, room.centre_m
@@ -27,6 +30,7 @@ class Arc:
         if keys.receiver_position_m is None:  # drawn from the seed, so it may as well fit
             ways_m = [room.centre_m[0] - self._low[0], *(self._high - room.centre_m)[:2]]
             self._radius_m = min(self._radius_m, _WALL_CLEARANCE * min(ways_m))
+            self._height_m = 0.0
 
     def bench_at(self, angle_deg: float) -> BenchConfig:
         """The bench with its receiver at this azimuth, as `receiver_position` would put it."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import logging
 import os
 from collections.abc import Iterator
@@ -24,7 +25,9 @@ from drivers.sim.surface import SimSurface
 from drivers.sim.transmitter import SimTransmitter
 from sim_devices.control import Control
 from sim_devices.mirrors import MirroredSurface, MirroredTransmitter
+from sim_devices.physics.channel import Channel
 from sim_devices.physics.channel_files import read_channel
+from sim_devices.physics.room import Room
 from sim_devices.standins.base import STANDINS
 
 log = logging.getLogger("bitbeam")
@@ -48,6 +51,8 @@ class SimulatedBench(Bench):
         if config.wants_readings and declared == "bits":  # though a `sim` one takes its place
             self._refuse_readings()
         self._note_wrong_geometry()
+        if config.devices["receiver"].driver == "sim":  # a twin refuses as its equipment would
+            self._locate_transmitter()
         if not config.simulation.realtime and not any(map(self._is_real, config.devices)):
             self.settle_s = 0.0
 
@@ -101,6 +106,15 @@ class SimulatedBench(Bench):
             count: How many exchanges.
         """
         self._control.inject(device, kind, count)
+
+    def _locate_transmitter(self) -> None:
+        """One that the seed has placed is found as a lab would find it, with a tape measure."""
+        geometry, config = self.geometry, self.config
+        if geometry and not geometry.transmitter_m and config.simulation.is_room:
+            room = Channel(config).propagation
+            assert isinstance(room, Room)
+            x, y, z = (room.transmitter_m - room.centre_m).tolist()
+            self.geometry = dataclasses.replace(geometry, transmitter_m=(x, y, z))
 
     def _note_wrong_geometry(self) -> None:
         config = self.config

@@ -19,6 +19,8 @@ class BenchDevices:
         self.config = config
         """The bench as its user described it."""
         self.settle_s = config.settle_s
+        self.geometry = config.geometry
+        """Where the antennas stand. A simulated room adds where it has put the transmitter."""
         self.twin = False
         """Whether stand-ins play the equipment."""
         self.truth: Truth | None = None

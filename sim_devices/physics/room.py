@@ -38,6 +38,7 @@ class Room:
 
     cascaded: ComplexArray
     direct: ComplexArray
+    transmitter_m: FloatArray
     receiver_m: FloatArray
     _centre_key = "surface_position"
 
@@ -61,6 +62,7 @@ class Room:
         sender = self._placed(config, "transmitter_position", self._draw(rng, _TRANSMITTER_REACH_M))
         receiver = self._placed(config, "receiver_position", self._draw(rng, _RECEIVER_REACH_M))
         errors = np.exp(1j * _ELEMENT_PHASE_ERROR_RAD * rng.standard_normal(len(self._elements)))
+        self.transmitter_m = sender
         self._antennas = sender + np.outer(np.arange(antennas), [half_wave_m, 0, 0])
         chains = [self._hop(place, _HORN if antennas == 1 else _PATCH) for place in self._antennas]
         offsets = np.exp(2j * np.pi * rng.random(antennas))
@@ -194,6 +196,7 @@ class ArrayRoom(Room):
     _centre_key = "transmitter_position"
 
     def _set_up(self, config: BenchConfig, pitch_m: FloatArray, half_wave_m: float) -> FloatArray:
+        self.transmitter_m = self.centre_m
         self._elements = self.centre_m + _grid(1, config.antennas, pitch_m)
         self.cascaded = np.empty((0, config.antennas), dtype=np.complex128)
         loss = 10 ** (-(self._keys.direct_loss_db or 0.0) / 20)

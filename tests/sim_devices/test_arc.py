@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+from controller.procedures.named_setting import named_setting
 from drivers import DeviceError, InputError
 from drivers.bench.config import load_bench
 from drivers.bench.geometry import Geometry
@@ -46,7 +47,7 @@ def test_a_geometry_is_the_room_and_a_room_is_the_geometry():
     assert np.array_equal(typed_as_room.channel.cascaded, typed_as_geometry.channel.cascaded)
 
 
-def test_equipment_takes_no_geometry_from_the_simulation_and_nobody_from_the_seed():
+def test_equipment_takes_no_geometry_from_the_simulation_and_no_bench_file_from_the_seed():
     room = {"channel": "room", "transmitter_position": [0, 1]}
     assert load_bench("generator-ris", {"simulation": room}).geometry is None
     assert load_bench("room").geometry.transmitter_m is None
@@ -55,8 +56,31 @@ def test_equipment_takes_no_geometry_from_the_simulation_and_nobody_from_the_see
 
 
 def test_a_room_that_differs_from_the_geometry_is_noted():
-    with simulate("room", {"geometry": GEOMETRY}) as bench:
+    with simulate("room", {"geometry": GEOMETRY, "simulation.pitch": "27 mm"}) as bench:
         assert [text for text in bench.notes if "geometry.pitch differs" in text]
+
+
+def test_the_shipped_room_keeps_its_pitch():
+    stated = world(**{"simulation.pitch": "27 mm"})
+    assert np.allclose(world().channel.cascaded, stated.channel.cascaded, rtol=1e-6, atol=0)
+
+
+@pytest.mark.parametrize(
+    "setup, changes",
+    [
+        ("room", {}),
+        ("room", {"simulation.seed": 5, "simulation.surface_position": [0.4, 0, 0.2]}),
+        ("room", {"geometry": {"pitch": GEOMETRY["pitch"], "transmitter": [-0.5, 1, 0]}}),
+        ("usrp-array", {"simulation.wall_reflection": 0}),
+    ],
+)
+def test_a_shipped_room_steers_where_it_is_told(setup, changes):
+    with simulate(setup, changes | {"positioner.driver": "sim"}) as bench:
+        beam, powers = named_setting("steer:20", bench), {}
+        for angle in range(-10, 51, 10):
+            bench.turn_to(angle)
+            powers[angle] = bench.harvested_w(beam.beams, beam.reflection)
+        assert max(powers, key=powers.get) == 20 and not bench.notes
 
 
 def test_the_usual_room_grows_to_hold_the_geometry():

@@ -43,7 +43,7 @@ def paths_to(bench: Bench, point_m: FloatArray) -> ComplexArray:
 
 
 def _paths(bench: Bench, hop: _Hop) -> ComplexArray:
-    geometry, grouping, k = bench.config.geometry, bench.config.grouping, _wavenumber(bench)
+    geometry, grouping, k = bench.geometry, bench.config.grouping, _wavenumber(bench)
     assert geometry is not None
     places_m = _grid(grouping.rows, grouping.columns, geometry.pitch_m)
     return hop(places_m, k) * _spherical_wave(places_m, np.array(geometry.transmitter_m), k)
@@ -66,8 +66,7 @@ def _grid(rows: int, columns: int, pitch_m: tuple[float, float]) -> FloatArray:
 
 
 def _beam(bench: Bench, hop: _Hop) -> Setting:
-    config, fits = bench.config, bench.capabilities
-    geometry = config.geometry
+    config, fits, geometry = bench.config, bench.capabilities, bench.geometry
     if geometry is None or (fits.groups and geometry.transmitter_m is None):
         keys = 'pitch = ["20 mm", "13 mm"]' + " and transmitter = [-0.5, 1, 0]" * bool(fits.groups)
         raise InputError(f"needs the table [geometry] in {config.source}, with keys like {keys}")
