@@ -11,30 +11,19 @@ import re
 from typing import NamedTuple
 
 from drivers.errors import InputError
-from drivers.files.numbers import parse_real
+from drivers.serial.meter_numbers import NUMBER, may_have_decimal_comma, value_of
 from drivers.serial.meter_units import (
     UNITS,
     is_unit,
-    linear,
     plain_text,
     unit_after,
     unit_in_name,
     unit_named,
 )
 
-_INFINITE = r"(?:[iI]nf(?:inity)?|(?<=-)INF)"
-_UNDEFINED = r"(?:nan|NaN|NAN|ovf)"
-# Not the digits of a name, such as A0 or v1.2.
-_NUMBER = re.compile(
-    r"(?<![\w.])(?<!\d[eE][+-])[+-]?(?:0[xX][0-9A-Fa-f]+|(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
-    rf"|(?:{_INFINITE}|{_UNDEFINED})(?=dB|\b))",
-    re.ASCII,
-)
 _COLOUR_CODE = re.compile(rb"\x1b\[[0-?]*[ -/]*[@-~]")
 _LONGEST_LINE_BYTES = 1024
 _SHOWN_BYTES = 80
-_DECIBELS = (-10_000, 200)  # some meters print -999 or -9999 for no signal
-_OVERLOAD = 9.9e37  # from here up, SCPI instruments mean overload or NaN
 _NAMED_GROUPS = ("decimals", "unit")
 
 
@@ -114,7 +103,7 @@ class LineParser:
             if place.doubt:
                 raise InputError(place.doubt)
             unit, unused = self._unit_of(place)
-            value = _value(place.number, unit)
+            value = value_of(place.number, unit)
         except InputError as error:
             return line._replace(problem=str(error), is_refused=True)
         # Levels in mV and in V cannot be compared as counts.
@@ -132,7 +121,7 @@ class LineParser:
         return self._by_label(self._label, text) if self._label else self._by_field(text)
 
     def _by_field(self, text: str) -> _Place:
-        numbers = list(_NUMBER.finditer(text))
+        numbers = list(NUMBER.finditer(text))
         if len(numbers) < (self._field or 1):
             raise _NoReadingError(
                 f"it has {len(numbers)} number(s), too few for `field`"
@@ -142,7 +131,7 @@ class LineParser:
         found = numbers[(self._field or 1) - 1]
         before, after = text[: found.start()], text[found.end() :]
         doubt = ""
-        if _may_have_decimal_comma(before, found[0], after):
+        if may_have_decimal_comma(before, found[0], after):
             doubt = "its comma may be a decimal comma; set `pattern`, which can read one"
         elif len(numbers) > 1 and not self._field:
             doubt = (
@@ -161,7 +150,7 @@ class LineParser:
         found = [
             (text[: name.end()], number)
             for name in label.finditer(text)
-            if (number := _NUMBER.match(text[name.end() :]))
+            if (number := NUMBER.match(text[name.end() :]))
         ]
         if not found:
             raise _NoReadingError("it has no number after `label`")
@@ -176,7 +165,7 @@ class LineParser:
         return _Place(before, number[0], after, form, f"{before} {after}", doubt=doubt)
 
     def _struck_out(self, text: str) -> str:
-        return self._own_unit.sub("", _NUMBER.sub("#", text))
+        return self._own_unit.sub("", NUMBER.sub("#", text))
 
     def _unit_of(self, place: _Place) -> tuple[str, str]:
         """The line's own, if it is of the same kind as `unit`. Then any that goes unused."""
@@ -198,50 +187,15 @@ class LineParser:
         prefix = re.match(r"[pnumk]\b(?![:=])", place.after)
         if prefix and self._unit[-1] in "VW" and self._unit[:-1] != prefix[0]:
             raise InputError(f"its '{prefix[0]}' may be a unit's prefix; set `unit`, or {fix}")
-        *earlier, name = _NUMBER.split(place.before)
-        if earlier:
-            name = name.replace(unit_after(name), "", 1)
+        *earlier, name = NUMBER.split(place.before)
+        if earlier:  # the first word may be that number's unit, unless it is a label
+            name = re.sub(r"^\W*[A-Za-z]++(?![\])\"'\s]*[:=])", "", name)
         after, before = unit_after(place.after), unit_in_name(name)
         # In `mW 12.5 dBm 11`, the word after a number may belong to the next.
-        is_open = after and before and _NUMBER.search(place.after)
+        is_open = after and before and NUMBER.search(place.after)
         if is_open and unit_named(after) != unit_named(before):
             raise InputError(f"its number may be in {before} or in {after}; {fix}")
         return after or before
-
-
-def _value(text: str, unit: str) -> float:
-    number = _number_in(text)
-    if unit.startswith("dB"):
-        # Only no power at all has an infinite logarithm, and an Arduino prints it unsigned.
-        if math.isinf(number) and not text.startswith("+"):
-            return 0.0
-        if math.isfinite(number) and not _DECIBELS[0] < number < _DECIBELS[1]:
-            raise InputError(
-                f"no meter reads {text} {unit}; check `unit`, or pick out the reading's digits "
-                "with `pattern`"
-            )
-    return linear(number, unit) if abs(number) < _OVERLOAD else math.nan
-
-
-def _may_have_decimal_comma(before: str, number: str, after: str) -> bool:
-    """Whether it is half of a pair such as 3,14, in a line that is not just a row of CSV."""
-    word = re.split(r"[\s;]", before)[-1] + number + re.split(r"[\s;]", after)[0]
-    is_half = re.match(r",\d", after) or re.search(r"(?<![\w.])\d+,$", before)
-    is_row = (
-        "." in word or word.count(",") > 1 or re.fullmatch(r"[-+\d,]+", before + number + after)
-    )
-    return bool(is_half and not is_row)
-
-
-def _number_in(text: str) -> float:
-    if re.fullmatch(rf"[+-]?{_INFINITE}", text):
-        return math.inf
-    if re.fullmatch(rf"[+-]?{_UNDEFINED}", text):
-        return math.nan
-    if re.fullmatch(r"[+-]?0[xX][0-9A-Fa-f]{1,16}", text):
-        return int(text, 16)
-    number = parse_real(text)
-    return number if math.isfinite(number) else math.nan
 
 
 def _label_pattern(label: str) -> re.Pattern[str]:

@@ -59,7 +59,7 @@ def unit_after(text: str) -> str:
 
 def unit_in_name(name: str) -> str:
     """The unit in the text that leads up to a number, such as `P (mW) = ` or `"outputMv":`."""
-    words = _NAME_WORD.findall(re.sub(r"(?<=[a-z]{3})(?=[A-Z])", " ", name))
+    words: list[str] = _NAME_WORD.findall(re.sub(r"(?<=[a-z]{3})(?=[A-Z])", " ", name))
     is_label = re.search(r"[A-Za-z][\])\s\"']*[:=][\s\"'+]*$", name)
     for place, word in enumerate(reversed(words)):
         if word.lower() in _ABBREVIATIONS and word not in UNITS:

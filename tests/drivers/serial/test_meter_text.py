@@ -44,6 +44,8 @@ def parse(line, unit=None, label=None, field=None, pattern=None):
         (b"PW: -30", DBM, 1e-6),
         (b"Packet count OK, RSSI -30", DBM, 1e-6),
         (b"3 mV 512", {"field": 2, "unit": "counts"}, 512),
+        (b"-20,dBm,0.01,mW", MW | {"field": 2}, 1e-5),
+        (b'{"t":5,"dbm":-30}', MW | {"field": 2}, 1e-6),
         (b"850m", {"unit": "mV"}, 0.85),
         *(
             (line, {"unit": "V"}, 0.85)
