@@ -14,6 +14,7 @@ __all__ = [
     "InputError",
     "OutputSwitchedOff",
     "Positioner",
+    "ReadingReceiver",
     "Receiver",
     "RfState",
     "RunStopped",
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
     )
     from drivers.interfaces import Capabilities, Receiver, Surface, Transmitter
     from drivers.positioner import Positioner
+    from drivers.reading_receiver import ReadingReceiver
     from drivers.safety.rf_state import RfState
 else:
     __getattr__, __dir__ = lazy_exports(
@@ -61,6 +63,7 @@ else:
                 "Transmitter",
             ],
             "drivers.positioner": ["Positioner"],
+            "drivers.reading_receiver": ["ReadingReceiver"],
             "drivers.safety.rf_state": ["RfState"],
         },
     )

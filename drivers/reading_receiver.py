@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 
+from drivers.errors import DoubtfulInterval
 from drivers.interfaces import Receiver
 
 
@@ -32,13 +33,17 @@ class ReadingReceiver(Receiver):
         """
 
     def compare(self, hold_peak: bool = False) -> bool:
+        """Compare a fresh reading with the reference."""
         self.reading, self.clipped = None, False  # they stay so if `read` fails
-        self.reading = self.read()
-        level = -self.reading if self.reading_falls else self.reading
+        if not math.isfinite(reading := float(self.read())):
+            raise DoubtfulInterval(type(self).__name__, f"it read {reading}", "read")
+        self.reading = reading
+        level = -reading if self.reading_falls else reading
         rose = level >= self._reference
         if rose or not hold_peak:
             self._reference = level
         return rose
 
     def reset(self) -> None:
+        """Forget the reference."""
         self._reference = -math.inf
