@@ -48,7 +48,8 @@ def require_sound(
         pairs = [(one, attenuated(one, _STEP_DB)) for one in (*settings, *others)]
         if sparing and prober.knows_levels:  # the pattern steps too, as a surface may be slow
             pairs[: len(settings)] = map(_to_silence, settings, (*settings[1:], settings[0]))
-        response = quick_step_response(prober, pairs, settles)
+        ends = [pairs[n] for n in sorted({0, len(settings) - 1})]
+        response = quick_step_response(prober, pairs, settles, alone=ends)
         if response is None and _ignores_levels(prober, (settings[0], settings[-1], *others)):
             prober.forgo_levels()
     if not prober.capabilities.power_control:

@@ -82,13 +82,19 @@ def full_step_response(prober: Prober, pair: Pair, stage: str) -> StepResponse |
 
 
 def quick_step_response(
-    prober: Prober, pairs: Sequence[Pair], settles: bool
+    prober: Prober, pairs: Sequence[Pair], settles: bool, alone: Sequence[Pair] = ()
 ) -> StepResponse | None:
     """With `settles`, readings that may be slow have their settling measured.
 
     Bits need none: a filter slows an A-B-A comparison, but does not mislead it.
     """
-    switched = switch_at_random(prober, pairs, STAGE)
+    started, switched = prober.bits, switch_at_random(prober, pairs, STAGE)
+    # Among several pairs, a late receiver gives no sign of which is detected. So try some alone.
+    for pair in alone:
+        if (switched and switched.is_proved) or prober.same_bits >= prober.bits - started:
+            break
+        again = switch_at_random(prober, [pair], STAGE)
+        switched = again if again and again.is_proved else switched
     if switched is None:
         return None
     is_inverted = switched.inverted and prober.capabilities.power_control

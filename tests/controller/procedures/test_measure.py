@@ -8,7 +8,8 @@ from controller.studies.measure_over import measure_over
 from drivers import DeviceError, InputError
 from drivers.errors import RunStopped
 from tests.support import measure_trials
-from tests.support.world_bench import WorldBench
+from tests.support.meters import delayed
+from tests.support.world_bench import WorldBench, share_of_ideal
 
 
 @pytest.mark.parametrize("unit", [None, "W"])
@@ -55,10 +56,18 @@ def test_more_intervals_give_a_closer_interval(unit):
 @pytest.mark.parametrize("unit", [None, "W"])
 def test_a_late_receiver_gives_an_error_and_not_a_gain(unit, power_control, lag):
     bench = WorldBench(unit=unit, power_control=power_control, reading_noise=0.05)
-    buffer = [0.0] * lag
-    bench.receiver.law = lambda power_w: (buffer.append(power_w), buffer.pop(0))[1]
+    bench.receiver.law = delayed(lag)
     with bench, pytest.raises(DeviceError, match=f"{lag} intervals late"):
         measure(bench, ["uniform", bench.ideal()])
+
+
+@pytest.mark.parametrize("ideal_first", [False, True])
+@pytest.mark.parametrize("unit", [None, "W"])
+def test_a_late_receiver_is_found_though_only_one_setting_is_clear_of_the_noise(unit, ideal_first):
+    bench = WorldBench(unit=unit, noise_floor=share_of_ideal(0.3))
+    bench.receiver.law = delayed(5)
+    with bench, pytest.raises(DeviceError, match="5 intervals late"):
+        measure(bench, ["uniform", bench.ideal()][:: -1 if ideal_first else 1])
 
 
 def test_an_inverted_detector_gives_an_error_and_not_a_gain(tmp_path):
