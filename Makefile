@@ -17,6 +17,7 @@ lint: setup
 
 docs: compiled
 	$(BIN)/mkdocs build
+	$(BIN)/python .ci/check_search.py
 	$(BIN)/python .ci/run_docs.py
 
 # Hundreds of short processes would each compile the source, where Python may not cache it.

@@ -11,7 +11,9 @@ markdown_extensions:
   - pymdownx.highlight
   - toc: {permalink: true}
 plugins:
-  - search
+  - search:
+      pipeline: [trimmer]  # with no stop words, since --for and --from are flags
+  - offline
   - mkdocstrings:
       handlers:
         python:
@@ -25,6 +27,8 @@ plugins:
             heading_level: 3
             members_order: source
             inherited_members: [capabilities, devices, is_simulated]
+extra:
+  polyfills: [js/iframe-worker.js]
 validation:
   omitted_files: warn
   absolute_links: warn
@@ -62,6 +66,7 @@ nav:
       - paper.md
       - figures.md
   - Programming:
+      - commands.md
       - extending.md
       - api.md
       - records.md
