@@ -11,7 +11,11 @@ ROOT = Path(__file__).parents[1]
 
 
 def commands_page():
-    lines = ["# Commands", "`bitbeam COMMAND --help` prints the same."]
+    lines = [
+        "---\nsearch: {boost: 5}\n---",
+        "# Commands",
+        "`bitbeam COMMAND --help` prints the same.",
+    ]
     for name, summary in COMMANDS.items():
         parameters = load_command(name).params
         arguments = [
