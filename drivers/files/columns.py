@@ -141,7 +141,7 @@ def paired(sheet: Sheet, parts: dict[int, str]) -> list[tuple[int | None, int]]:
     )
     if len(firsts) != len(seconds) or len(cartesian) > 1 or at_odds:
         shown = ", ".join(sheet.header[index] for index in list(parts)[:8])
-        lack = "" if seconds else ", as there is no phase"
+        lack = "" if seconds else f", as there is no phase among {sheet.header[:8]}"
         raise InputError(
             f"{sheet.place}: the columns {shown} do not pair up into complex numbers{lack}; "
             f"keep pairs like {SPELLINGS}"

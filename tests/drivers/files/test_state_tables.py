@@ -320,7 +320,7 @@ def test_tables_as_labs_name_them(tmp_path, text, expected):
         ("X,real,imag\n2.4e9,1,0\n2.5e9,0,1\n", "'X' may hold freq"),
         ("频率,real,imag\n5.4,1,0\n5.6,0,1\n", "'频率' may hold freq"),
         ("state,rho,phase_deg\n0,0.5,0\n1,0.7,90\n", "'rho' is their magnitude"),
-        ("theta_deg,amplitude\n0,1\n30,0.5\n", "no phase"),
+        ("theta_deg,amplitude\n0,1\n30,0.5\n", "no phase .*'theta_deg'"),
         ("amplitude,incidence_deg\n1,0\n0.5,30\n", "no phase"),
     ],
 )
