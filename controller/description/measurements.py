@@ -69,7 +69,7 @@ def _strongest(found: Measurement) -> list[Headline]:
 def _overlap(gain: Gain, best: Gain) -> bool:
     """Whether their confidence intervals do. Readings leave out the reference's own error."""
     low, high = best.low_db, gain.high_db
-    if best.by == "readings" and best.reading_low is not None and gain.reading_low is not None:
+    if best.by == "readings" and best.reading_low is not None and gain.reading is not None:
         return gain.reading_high is None or gain.reading_high >= best.reading_low
     return low is not None and high is not None and high >= low
 

@@ -68,7 +68,7 @@ class Diagnosis:
         if link is None:
             yield self._no_link()
             return
-        pair, inverted, has_levels = link.switched.pair, link.inverted, self._fits.power_control
+        pair, inverted, has_levels = link.pair, link.inverted, self._fits.power_control
         yield Finding("link", f"the receiver sees the {'transmitter' if has_levels else 'surface'}")
         self.search.inverted = has_levels and inverted
         yield self._polarity()

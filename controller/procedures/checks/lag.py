@@ -42,7 +42,7 @@ def _advice(prober: Prober, journal: Journal, response: StepResponse) -> str:
         advice = f"a buffer or a slow filter. Write {key} at the top of the bench file"
         if prober.bench.truth is not None:
             return advice  # a simulator keeps its own clock, which no wait of ours moves
-        after = _with_settle(journal, settle_s, response.switched.pair)
+        after = _with_settle(journal, settle_s, response.pair)
         if after is None:
             return f"{advice}, and check again"
         if not after.late:

@@ -24,6 +24,8 @@ from drivers.notes import note
 from drivers.readings import WATTS
 
 _FEWEST_BY_BITS = 100  # intervals for each setting, for a gain in dB
+_CLOSER_BOUND_INTERVALS = 300
+_CLOSE_BOUND_DB = 15.0
 _ONLY_WHICH_INTERVALS = 30
 _RANKING_INTERVALS = 12
 
@@ -69,9 +71,7 @@ class KnownReceiver:
         self.has_readings = prober.reading is not None
         self.wait = 1 if response is None else response.wait
         self.reading_falls = prober.reading_falls
-        self.stepped_pattern = response is not None and not _have_one_pattern(
-            response.switched.pair
-        )
+        self.stepped_pattern = response is not None and not _have_one_pattern(response.pair)
         """Whether the test would have shown a slow surface too."""
         if response is None:
             return
@@ -120,6 +120,7 @@ class Comparison:
         wait = max(receiver.wait, not (effort.is_sparing and is_fresh))
         self._meter = Meter(prober, self._settings, self._stages, wait, receiver.scale)
         self._last_reading = math.nan
+        self._has_powers = False
         self.readings: Readings | None = None
 
     def gains(self) -> list[Gain]:
@@ -127,11 +128,17 @@ class Comparison:
         if self._receiver.has_readings:
             with contextlib.suppress(NoReading):
                 self.readings = self._read()
-        found = {index: gain for index in others if (gain := self._by_readings(index))}
-        if rest := [index for index in others if index not in found]:
-            is_short = effort.is_too_short_for_bits
-            found |= {i: self._unscaled(i) for i in rest} if is_short else self._by_bits(rest)
-        by = "readings" if self._has_powers() or not others else "bits"
+        self._has_powers = self._are_powers()
+        found = {index: self._by_readings(index) for index in others if self._has_powers}
+        if effort.is_too_short_for_bits:
+            found |= {index: self._unscaled(index) for index in others if index not in found}
+        elif rest := [i for i in others if i not in found or self._is_loose(i, found[i])]:
+            intervals = (
+                min(effort.intervals, _CLOSER_BOUND_INTERVALS) if found else effort.intervals
+            )
+            for index, gain in self._by_bits(rest, intervals).items():
+                found[index] = max(gain, found.get(index, gain), key=_closeness)
+        by = "readings" if self._has_powers or not others else "bits"
         zero_db = 0.0 if others else None
         first = Gain(name=self._names[0], gain_db=zero_db, low_db=zero_db, high_db=zero_db, by=by)
         gains = [first, *(found[index] for index in others)]
@@ -143,7 +150,7 @@ class Comparison:
     def received_w(self, index: int) -> float | None:
         """A setting's power, if the readings are calibrated and give more than a bound on it."""
         readings, watts = self.readings, WATTS.get(self._prober.reading_unit)
-        if readings is None or watts is None or not self._has_powers():
+        if readings is None or watts is None or not self._has_powers:
             return None
         is_known = readings.is_detected(index) and not readings.is_clipped(index)
         is_known &= not self._may_be_all_floor()
@@ -172,7 +179,7 @@ class Comparison:
     def _direction(self) -> int:
         return -1 if self._receiver.reading_falls else 1
 
-    def _has_powers(self) -> bool:
+    def _are_powers(self) -> bool:
         # A lab's driver that gives dBm or inverted volts, and leaves the unit at "W", has none.
         readings = self.readings
         if readings is None or not self._prober.reads_power or self._receiver.reading_falls:
@@ -180,14 +187,17 @@ class Comparison:
         detected = list(filter(readings.is_detected, range(len(self._settings))))
         return bool((readings.as_read.mean[detected] > 0).any()) or not detected
 
-    def _by_readings(self, index: int) -> Gain | None:
+    def _is_loose(self, index: int, gain: Gain) -> bool:
+        """Whether bits may give a bound where readings gave none, or a closer one."""
+        readings = self.readings
+        assert readings is not None
+        if not any(map(readings.is_detected, range(len(self._settings)))):
+            return True
+        return bool(readings.is_stuck[[0, index]].any()) and _closeness(gain) < _CLOSE_BOUND_DB
+
+    def _by_readings(self, index: int) -> Gain:
         readings, names = self.readings, (self._names[0], self._names[index])
-        if readings is None or not self._has_powers():
-            return None
-        is_faint = not any(map(readings.is_detected, range(len(self._settings))))
-        is_faint |= readings.is_stuck[[0, index]].any()
-        if is_faint and not self._effort.is_too_short_for_bits:
-            return None  # bits may still give a bound, or a closer one
+        assert readings is not None
         clipped = [self._names[i] for i in (0, index) if readings.is_clipped(i)]
         gain = wording.judged(names, "readings", *readings.ratio_db(index), clipped=clipped)
         if self._prober.capabilities.power_control:
@@ -196,13 +206,13 @@ class Comparison:
             return Gain(name=gain.name, by="readings", note=wording.NO_CHANGE)
         return replace(gain, note=gain.note or wording.FLOOR_LEFT_IN)
 
-    def _by_bits(self, indices: list[int]) -> dict[int, Gain]:
+    def _by_bits(self, indices: list[int], intervals: int) -> dict[int, Gain]:
         prober, depth_db = self._prober, self._prober.depth_db
         if prober.capabilities.power_control and self._receiver.response is None:
             return {i: Gain(name=self._names[i], note=wording.UNINFORMATIVE) for i in indices}
         searches = {i: by_bits.TieSearch(depth_db, self._effort.enough_db) for i in indices}
-        intervals = len(indices) * self._effort.intervals
-        by_bits.run_searches(searches, self.rose, intervals // by_bits.INTERVALS_A_COMPARISON)
+        comparisons = len(indices) * intervals // by_bits.INTERVALS_A_COMPARISON
+        by_bits.run_searches(searches, self.rose, comparisons)
         return {index: self._tie_as_gain(index, search) for index, search in searches.items()}
 
     def _tie_as_gain(self, index: int, search: by_bits.TieSearch) -> Gain:
@@ -238,7 +248,7 @@ class Comparison:
         if all(gain.gain_db is not None for gain in gains):
             return ranks_by(keys)
         if readings is not None:
-            means, powers = readings.as_read, self._has_powers()
+            means, powers = readings.as_read, self._has_powers
             if not powers and np.ptp(means.mean) <= 2 * means.margin.min():
                 return [None] * count
             values = self._direction() * means.mean
@@ -257,7 +267,7 @@ class Comparison:
             return gain
         mean, margin = readings.as_read.mean[index], readings.as_read.margin[index]
         low, high, why = mean - margin, mean + margin, None
-        if self._has_powers() and not readings.is_detected(index):
+        if self._has_powers and not readings.is_detected(index):
             low, high, why = -math.inf, high + readings.over[index], wording.at_floor(gain.name)
         elif self._may_be_all_floor() and len(self._settings) == 1:
             low, why = -math.inf, wording.NO_CHANGE
@@ -270,8 +280,17 @@ class Comparison:
             reading=reading,
             reading_low=reading_low,
             reading_high=reading_high,
-            note=gain.note or (why if len(self._settings) == 1 or not self._has_powers() else None),
+            note=gain.note or (why if len(self._settings) == 1 or not self._has_powers else None),
         )
+
+
+def _closeness(gain: Gain) -> float:
+    """How far from 0 dB a bound is, on the side that it excludes. More says more."""
+    if gain.low_db is not None and gain.high_db is not None:
+        return math.inf
+    if gain.low_db is not None:
+        return gain.low_db
+    return -math.inf if gain.high_db is None else -gain.high_db
 
 
 def _have_one_pattern(settings: Sequence[Setting]) -> bool:

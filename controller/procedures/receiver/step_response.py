@@ -22,6 +22,10 @@ class StepResponse:
     """None if it was not asked for, or noise hid it."""
 
     @property
+    def pair(self) -> Pair:
+        return self.switched.pair
+
+    @property
     def inverted(self) -> bool:
         """The bit says 'less' on the way to the pair's first setting."""
         return (self.settling or self.switched).inverted

@@ -129,3 +129,14 @@ def test_a_weak_setting_after_a_strong_one_is_not_raised_by_smoothing():
     with bench:
         gain = measure(bench, [bench.ideal(), faint]).settings[1]
     assert (gain.low_db is None or gain.low_db < -40) and gain.high_db > -40
+
+
+def test_a_setting_that_reads_nothing_beside_a_clear_one_gets_a_bound_at_once():
+    with WorldBench(unit="W", rectifier_threshold=share_of_ideal(1e-4)) as bench:
+        ideal = bench.ideal()
+        null = Setting(ideal.beams / 1000, ideal.reflection)
+        found = measure(bench, [ideal, null, "uniform", "random:1", "random:2"])
+    gain = found.settings[1]
+    assert (gain.gain_db, gain.low_db) == (None, None) and -40 < gain.high_db < -19
+    assert "too weak" in gain.note and found.intervals < 120
+    assert "not told apart" not in str(found)
