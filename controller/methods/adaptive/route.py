@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from controller.methods.adaptive.inference.gaussian import FULL_SIZE
+from controller.methods.adaptive.inference.prior import FULL_SIZE
 from controller.methods.adaptive.planning.stopping import usual_intervals
 from controller.methods.adaptive.run import Run, Stage
 from controller.methods.adaptive.stages import flipping, focusing, learning, tracking, verifying

@@ -52,6 +52,8 @@ class Run:
     scale: float = 1.0
     """The most that the planner's own ideal is worth, as such a share."""
     planner: Planner | None = None
+    witness: Planner | None = None
+    """The planner as it was when the channel was last known not to have changed."""
     noisy: bool = False
     """Whether a repeated probe has been seen to fall."""
     hint: Setting | None = None
@@ -91,7 +93,7 @@ class Run:
 
     def adopt(self, planner: Planner, scale: float = 1.0) -> Planner:
         """Take the answer and the claim from this planner from now on."""
-        self.planner, self.answer, self.scale = planner, planner.best, scale
+        self.planner, self.answer, self.scale, self.witness = planner, planner.best, scale, None
         self.assess()
         return planner
 

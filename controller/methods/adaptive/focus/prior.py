@@ -15,7 +15,6 @@ from scipy.linalg import block_diag
 
 from controller.methods.adaptive.focus.wavefront import Tangent, Wavefront
 from controller.methods.adaptive.inference.gaussian import Gaussian
-from controller.methods.adaptive.inference.posterior import DRAWS
 from controller.methods.adaptive.inference.prior import Prior, revised_variance
 from controller.methods.adaptive.space import AnyArray
 from drivers.interfaces import FloatArray
@@ -73,7 +72,9 @@ class FocusPrior(Prior):
         )
         channel = self._scale * tangent.mean[: space.size].view(np.float32)
         channel = channel + (mean[: model.size] - tangent.centre) @ self._loadings
-        modes = np.hstack([root[:, : model.size] @ self._loadings, root])
+        modes = np.hstack(
+            [root[:, : model.size].astype(np.float32) @ self._loadings, root.astype(np.float32)]
+        )
         variances = np.repeat(powers.misfits[0] * self._cells, space.antennas)
         super().__init__(np.r_[channel, mean], variances, space.antennas, modes)
 
@@ -190,14 +191,14 @@ class _MovingFocus(FocusPrior):
 
     def errors(self, mean: FloatArray, draws: FloatArray) -> tuple[AnyArray, AnyArray]:
         linear, exact = super().errors(mean, draws)
-        misfit = super()._scatter_draw(np.random.default_rng(0), DRAWS).astype(np.float32)
+        misfit = super()._scatter_draw(np.random.default_rng(0), len(draws)).astype(np.float32)
         return linear, exact + misfit.view(np.complex64)
 
     def _scatter_times(self, rows: FloatArray) -> FloatArray:
         return 0 * rows
 
     def _scatter_draw(self, rng: np.random.Generator, count: int) -> FloatArray:
-        return np.zeros((count, self.parts))
+        return np.zeros((count, self.parts), self.dtype)
 
 
 def focus_priors(model: Wavefront) -> tuple[FocusPrior, FocusPrior]:

@@ -5,12 +5,17 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
+from scipy.linalg import cholesky
+from scipy.linalg.lapack import dtrtri
 
-from controller.methods.adaptive.inference.prior import BlockPrior, Prior, diagonal_blocks
+from controller.methods.adaptive.inference.prior import (
+    FULL_SIZE,
+    BlockPrior,
+    Prior,
+    diagonal_blocks,
+)
 from drivers.interfaces import FloatArray
 
-FULL_SIZE = 520  # complex unknowns up to which one full covariance is affordable
 _BLOCK_CELLS = 1 << 21  # unknowns x block size, for larger channels
 
 
@@ -24,13 +29,13 @@ class Gaussian:
     def __init__(self, prior: Prior) -> None:
         self.prior, self.mean = prior, prior.mean.copy()
         self._rank = 0
-        self._lost = np.empty((0, len(self.mean)))
+        self._lost = np.empty((0, len(self.mean)), prior.dtype)
         # A draw z of the prior's errors becomes one of these by z - (z @ seen.T) @ lost.
-        self._seen = np.empty((0, prior.parts))
+        self._seen = np.empty((0, prior.parts), prior.dtype)
 
     def times(self, rows: FloatArray) -> FloatArray:
         """The covariance of each row's value with the state; shape (rows, state)."""
-        lost = self._lost[: self._rank]
+        lost, rows = self._lost[: self._rank], rows.astype(self.prior.dtype, copy=False)
         return np.asarray(self.prior.times(rows) - (rows @ lost[:, : rows.shape[1]].T) @ lost)
 
     def draw(self, rng: np.random.Generator, count: int) -> FloatArray:
@@ -43,18 +48,18 @@ class Gaussian:
         """The mean and the covariance of the prior's parameters."""
         parts = self.prior.parts
         modes, lost = self.prior.modes[:, parts:], self._lost[: self._rank, parts:]
-        return self.mean[parts:], modes.T @ modes - lost.T @ lost
+        return self.mean[parts:], np.asarray(modes.T @ modes - lost.T @ lost, np.float64)
 
     def update(self, row: FloatArray, reach: FloatArray, gradient: float, curvature: float) -> None:
         """Potter's update, where `reach` is `times(row)`.
 
         The mean gains `gradient` times that, and the covariance loses `curvature` times its square.
         """
-        parts, rank = self.prior.parts, self._rank
+        parts, rank, row = self.prior.parts, self._rank, row.astype(self.prior.dtype)
         self.mean += gradient * reach
         if rank == len(self._lost):
             self._lost, self._seen = (
-                np.vstack([old, np.empty((16 + rank // 8, old.shape[1]))])
+                np.vstack([old, np.empty((16 + rank // 8, old.shape[1]), old.dtype)])
                 for old in (self._lost, self._seen)
             )
         kept = math.sqrt(max(1 - curvature * float(row @ reach[:parts]), 0))
@@ -73,19 +78,24 @@ class Gaussian:
         if len(rows) > parts:  # as many rows as unknowns say as much
             normal = rows.T @ rows
             lower = _cholesky(normal, 1e-12 * (1 + np.trace(normal)))
-            rows, values = lower.T, _solve(lower, values @ rows)
-        reach = prior.times(rows)
-        kernel = rows @ reach[:, :parts].T
-        lower = _cholesky(kernel, 1.0)
-        half, scores = _solve(lower, rows), _solve(lower, values)
-        self._rank, self._lost = len(rows), _solve(lower, reach)
-        self._seen = _solve(lower + np.eye(len(rows)), rows)  # Andrews's square-root form
+            rows, values = lower.T, _inverse(lower) @ (values @ rows)
+        rows = rows.astype(prior.dtype, copy=False)
+        reach, identity = prior.times(rows), np.eye(len(rows))
+        lower = _cholesky(rows @ reach[:, :parts].T, 1.0)
+        inverse = _inverse(lower).astype(prior.dtype)
+        half, scores = inverse @ rows, inverse @ values.astype(prior.dtype)
+        self._rank, self._lost = len(rows), inverse @ reach
+        self._seen = _inverse(lower + identity).astype(prior.dtype) @ rows  # Andrews's square root
         self.mean = prior.mean + scores @ self._lost
         return scores @ half, half
 
     def variances(self, rows: FloatArray) -> FloatArray:
         """Of each row's value."""
-        return np.asarray(np.einsum("ij,ij->i", self.times(rows)[:, : rows.shape[1]], rows))
+        parts, rows = rows.shape[1], rows.astype(self.prior.dtype, copy=False)
+        before = np.einsum("ij,ij->i", self.prior.times(rows)[:, :parts], rows)
+        return np.asarray(
+            before - ((rows @ self._lost[: self._rank, :parts].T) ** 2).sum(axis=1), np.float64
+        )
 
     def as_prior(self, fresh: Prior | None = None, part: float = 0.0) -> BlockPrior:
         """This Gaussian, with `part` of the channel's power replaced by errors drawn from `fresh`.
@@ -97,7 +107,7 @@ class Gaussian:
         width = 2 * antennas if parts * antennas <= 2 * _BLOCK_CELLS else 2
         width = parts if parts <= 2 * FULL_SIZE else width
         shared = prior.modes[:, parts:].T @ prior.modes - lost[:, parts:].T @ lost
-        modes = _solve(_cholesky(shared[:, parts:], 1e-12), shared) if len(shared) else shared
+        modes = _inverse(_cholesky(shared[:, parts:], 1e-12)) @ shared if len(shared) else shared
         blocks = prior.blocks(width) - diagonal_blocks(lost[:, :parts], width)
         blocks = (1 - part) * (blocks - diagonal_blocks(modes[:, :parts], width))
         if fresh is not None:
@@ -119,5 +129,5 @@ def _cholesky(matrix: FloatArray, added: float) -> FloatArray:
             return np.asarray(root)
 
 
-def _solve(lower: FloatArray, right: FloatArray) -> FloatArray:
-    return np.asarray(solve_triangular(lower, right, lower=True, check_finite=False))
+def _inverse(lower: FloatArray) -> FloatArray:
+    return np.asarray(dtrtri(lower, lower=True)[0])

@@ -5,19 +5,20 @@ See docs/adaptive.md, "The engine".
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
 
 from controller.methods.adaptive.history import History, Observation
-from controller.methods.adaptive.inference.gaussian import FULL_SIZE, Gaussian
+from controller.methods.adaptive.inference.gaussian import Gaussian
 from controller.methods.adaptive.inference.likelihood import Likelihood, Rise
-from controller.methods.adaptive.inference.prior import Prior
+from controller.methods.adaptive.inference.prior import FULL_SIZE, Prior, as_complex
 from controller.methods.adaptive.space import TINY, AnyArray, Space
 from controller.methods.base import Setting
 from drivers.interfaces import ComplexArray, FloatArray
 
-DRAWS = 32  # of the channel, which show what linearising leaves
+_DRAWS = 32  # of the channel, which show what linearising leaves; fewer of a large one
 _DAMPING = 0.75  # all sites move at once, and would overshoot
 _PASS_SPACING = 14  # a pass is made whenever the sites have grown by this fraction of themselves
 _FIRST_PASSES = 6  # over a history that is read at once
@@ -40,7 +41,7 @@ class Linear:
         factors = np.ones(1) if factors is None else factors
         return Linear(
             factors * self.mean - other.mean,
-            factors[:, None] * self.rows - other.rows,
+            factors[:, None].astype(self.rows.dtype) * self.rows - other.rows,
             factors[:, None] * self.remainders - other.remainders,
             np.maximum(factors * self.level, other.level),
         )
@@ -82,7 +83,7 @@ class Posterior:
     ) -> None:
         """`catch_up` or `read_at_once` then reads the history from observation `first` on."""
         self.space, self.history, self.likelihood, self.rng = space, history, likelihood, rng
-        self._read, self._pass_due = first, 1
+        self._read, self._pass_due, self.draws = first, 1, max(space.batch(_DRAWS), _DRAWS // 2)
         self.steps: list[tuple[FloatArray, FloatArray, float, float]] = []
         """The arguments of each `Gaussian.update` in the last `catch_up`."""
         self.start_from(prior)
@@ -90,8 +91,20 @@ class Posterior:
     @property
     def channel(self) -> ComplexArray:
         """The mean; shape (rows, antennas)."""
-        flat = self.gaussian.mean[: 2 * self.space.size].view(np.complex128)
-        return flat.reshape(self.space.rows, -1)
+        return self.as_channels(self.gaussian.mean[None])[0]
+
+    def as_channels(self, states: AnyArray) -> AnyArray:
+        """From shape (any, state) to (any, rows, antennas)."""
+        return as_complex(states[:, : 2 * self.space.size]).reshape(
+            len(states), self.space.rows, -1
+        )
+
+    def frozen(self) -> Posterior:
+        """A copy that forecasts as this one does now, and must not be updated."""
+        frozen, gaussian, likelihood = copy(self), copy(self.gaussian), copy(self.likelihood)
+        gaussian.mean, likelihood.detector = gaussian.mean.copy(), copy(likelihood.detector)
+        frozen.gaussian, frozen.likelihood = gaussian, likelihood
+        return frozen
 
     def start_from(self, prior: Prior) -> None:
         """Drop the sites, for a prior that already holds what they said."""
@@ -102,8 +115,8 @@ class Posterior:
         self.redraw()
 
     def redraw(self) -> None:
-        gaussian, shape = self.gaussian, (DRAWS, self.space.rows, -1)
-        linear, exact = gaussian.prior.errors(gaussian.mean, gaussian.draw(self.rng, DRAWS))
+        gaussian, shape = self.gaussian, (self.draws, self.space.rows, -1)
+        linear, exact = gaussian.prior.errors(gaussian.mean, gaussian.draw(self.rng, self.draws))
         self.linear_errors, self.errors = linear.reshape(shape), exact.reshape(shape)
         stack = self.errors if exact is linear else np.vstack([self.linear_errors, self.errors])
         self._stack = stack.transpose(1, 0, 2).reshape(self.space.rows, -1).astype(np.complex64)
@@ -113,14 +126,17 @@ class Posterior:
         count, antennas = beams.shape[:2]
         centre = (patterns @ self.channel)[:, None] @ beams
         errors = (patterns.astype(np.complex64) @ self._stack).reshape(count, -1, antennas) @ beams
-        linear, exact = errors[:, :DRAWS], errors[:, -DRAWS:]
+        linear, exact = errors[:, : self.draws], errors[:, -self.draws :]
         doubt = _squares(exact).mean(axis=1, keepdims=True)
         turns = (centre.conj() / np.sqrt(_squares(centre) + doubt / 2 + TINY)[:, None]).mT
         remainders = np.sqrt(_squares(centre + exact)) - (linear @ turns)[:, :, 0].real
         # Re(a b) is the real inner product of conj(a) and b.
-        rows = (patterns[:, :, None] * (beams @ turns).mT).conj().reshape(count, -1)
+        kind = np.result_type(self.gaussian.prior.dtype, np.complex64)
+        rows = patterns.astype(kind).conj()[:, :, None] * (beams @ turns).mT.conj().astype(kind)
         mean = np.abs(remainders.mean(axis=1))
-        return Linear(mean, rows.view(np.float64), remainders, mean)
+        return Linear(
+            mean, rows.reshape(count, -1).view(self.gaussian.prior.dtype), remainders, mean
+        )
 
     def amplitude(self, setting: Setting) -> Linear:
         pattern, beams = self.space.parts(setting)
@@ -194,7 +210,7 @@ class Posterior:
         self.gaussian = Gaussian(prior)
         roots = np.sqrt(precisions)
         self._evidence = self.gaussian.condition(
-            roots[:, None] * rises.rows, shifts / roots - roots * offsets
+            roots[:, None].astype(rows.dtype) * rises.rows, shifts / roots - roots * offsets
         )
         self._pass_due = len(sites) + 1 + len(sites) // _PASS_SPACING
         self.redraw()

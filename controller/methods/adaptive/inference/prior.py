@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from controller.methods.adaptive.space import TINY, AnyArray, Settings, Space
-from drivers.interfaces import ComplexArray, FloatArray
+from drivers.interfaces import FloatArray
 
 if TYPE_CHECKING:
     from controller.methods.adaptive.inference.gaussian import Gaussian
 
+FULL_SIZE = 520  # complex unknowns up to which one full covariance is affordable
 _ANCHOR = 1.1  # the anchor is taken to have this many times a random setting's amplitude
 _EARLIER_DOUBT = 0.3  # of the channel's power, which a good setting does not show
 
@@ -38,8 +39,10 @@ class Prior:
     ) -> None:
         """`variances` has one entry for each complex unknown of the channel."""
         self.mean, self.antennas, self.parts = mean, antennas, 2 * len(variances)
-        self.modes = np.empty((0, len(mean))) if modes is None else modes
-        self._white = np.repeat(variances / 2, 2)
+        # In a large channel, moving the numbers is most of the work.
+        self.dtype = np.float64 if len(variances) <= FULL_SIZE else np.float32
+        self.modes = np.asarray(np.empty((0, len(mean))) if modes is None else modes, self.dtype)
+        self._white = np.repeat(variances / 2, 2).astype(self.dtype)
 
     def times(self, rows: FloatArray) -> FloatArray:
         """The covariance of each row's value with the state; shape (rows, state)."""
@@ -51,7 +54,7 @@ class Prior:
 
     def draw(self, rng: np.random.Generator, count: int) -> FloatArray:
         """Samples, less the mean; shape (count, state)."""
-        errors = rng.standard_normal((count, len(self.modes))) @ self.modes
+        errors = rng.standard_normal((count, len(self.modes)), np.float32) @ self.modes
         errors[:, : self.parts] += self._scatter_draw(rng, count)
         return np.asarray(errors)
 
@@ -64,8 +67,8 @@ class Prior:
 
         Nothing shows the channel's common phase, so it is taken out.
         """
-        channel = _complex(mean[: self.parts]).reshape(-1, self.antennas)
-        errors = _complex(draws[:, : self.parts])
+        channel = as_complex(mean[: self.parts]).reshape(-1, self.antennas)
+        errors = as_complex(draws[:, : self.parts])
         gauge = (channel.conj() / (np.linalg.norm(channel, axis=1, keepdims=True) + TINY)).ravel()
         turns = (errors @ gauge).imag / (abs(channel.ravel() @ gauge) + TINY)
         errors = errors - 1j * np.outer(turns, channel)
@@ -106,10 +109,10 @@ class BlockPrior(Prior):
         self, mean: FloatArray, blocks: FloatArray, modes: FloatArray, antennas: int
     ) -> None:
         values, vectors = np.linalg.eigh(blocks)
-        self._roots = vectors * np.sqrt(values.clip(0))[:, None]
-        self._blocks = self._roots @ self._roots.transpose(0, 2, 1)
         size = values.size // 2
         super().__init__(mean, np.full(size, antennas / size), antennas, modes)
+        self._roots = (vectors * np.sqrt(values.clip(0))[:, None]).astype(self.dtype)
+        self._blocks = self._roots @ self._roots.mT
         self.fresh = Prior(mean[: 2 * size], np.full(size, antennas / size), antennas)
         """What drift draws from."""
 
@@ -120,7 +123,7 @@ class BlockPrior(Prior):
         return _by_block(rows, self._blocks)
 
     def _scatter_draw(self, rng: np.random.Generator, count: int) -> FloatArray:
-        return _by_block(rng.standard_normal((count, self.parts)), self._roots.transpose(0, 2, 1))
+        return _by_block(rng.standard_normal((count, self.parts), np.float32), self._roots.mT)
 
     def _scatter_blocks(self, width: int) -> FloatArray:
         return self._blocks
@@ -193,5 +196,6 @@ def _by_block(rows: FloatArray, blocks: FloatArray) -> FloatArray:
     return np.asarray(split @ blocks).transpose(1, 0, 2).reshape(len(rows), -1)
 
 
-def _complex(parts: FloatArray) -> ComplexArray:
-    return np.ascontiguousarray(parts).view(np.complex128)
+def as_complex(parts: AnyArray) -> AnyArray:
+    """From real and imaginary parts, interleaved along the last axis."""
+    return np.ascontiguousarray(parts).view(np.result_type(parts, np.complex64))

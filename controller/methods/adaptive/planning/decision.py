@@ -8,12 +8,13 @@ from __future__ import annotations
 import numpy as np
 
 from controller.methods.adaptive.inference.likelihood import density
-from controller.methods.adaptive.inference.posterior import DRAWS, Posterior
+from controller.methods.adaptive.inference.posterior import Posterior
 from controller.methods.adaptive.space import TINY, AnyArray, Settings, gaussian, unit
 from drivers.interfaces import ComplexArray, FloatArray
 
 _STEPS = 2  # of alternation; each search starts where the last one ended
 _ANSWER_STARTS, _ANSWER_STEPS = 48, 8
+_SAMPLES = 32
 _SAMPLE_SPACING = 2  # refreshes between searches for the draws' own best settings
 _MOST_EDGES = 8  # a longer state table is weighed as if it had any phase
 _UNSEEN_POWER = 0.6  # of a row's variance, counted into its size
@@ -30,7 +31,9 @@ class Decision:
     def __init__(self, posterior: Posterior, start: Settings) -> None:
         self.posterior, self.space = posterior, posterior.space
         self.incumbent = self.aim = start
-        self.sample_optima = self.space.random(posterior.rng, self.space.batch(DRAWS))
+        self.sample_optima = self.space.random(
+            posterior.rng, min(self.space.batch(_SAMPLES), posterior.draws)
+        )
         self.shares = np.empty(0)
         """What the incumbent delivered in the latest draws, over each one's ideal."""
         self._trail, self._refreshes = start.beams, 0
@@ -67,10 +70,11 @@ class Decision:
         That is to each row, less a turn of the whole sum, and to the sum across the beam.
         """
         beam, pattern = self.aim.beams[0], self.aim.patterns[0]
-        rows = (shifts.reshape(-1, len(beam)) @ beam).reshape(len(shifts), -1)
+        beam, pattern = beam.astype(shifts.dtype), pattern.astype(shifts.dtype)
+        rows = shifts.reshape(-1, len(beam)).dot(beam).reshape(len(shifts), -1)
         total = (rows @ pattern)[:, None]
         aside = pattern @ shifts - total * beam.conj()
-        return rows - total.imag * (1j * self._turn * self.rows), aside
+        return rows - total.imag * (1j * self._turn * self.rows).astype(rows.dtype), aside
 
     def value(self, shifts: AnyArray) -> FloatArray:
         """The share gained by learning that the mean is off by plus or minus each shift."""
@@ -90,7 +94,7 @@ class Decision:
         pull += np.outer((pull @ self.rows).imag, -1j * self._turn * pattern)
         slopes = pull[:, :, None] * beam + pattern[:, None] * aside[:, None].conj() / self.amplitude
         flat = slopes.conj().reshape(len(shifts), -1).view(np.float64)
-        return as_channels(self.posterior.gaussian.times(flat), self.posterior)
+        return self.posterior.as_channels(self.posterior.gaussian.times(flat))
 
     def _best(self, beams: list[ComplexArray], steps: int) -> Settings:
         channel = self.posterior.channel
@@ -126,7 +130,7 @@ class Decision:
         if states is not None:
             margins = (edges * rows).real / np.sqrt(spread)
             curvature[:, :groups] = (density(margins) / np.sqrt(spread))[:, :groups]
-        self._edges, self._curvature = edges, curvature
+        self._edges, self._curvature = edges.astype(errors.dtype), curvature
         self.risks: FloatArray = (curvature * spread).max(axis=0)[:groups] + TINY
         aside = self.posterior.channel - rows[:, None] * beam.conj()
         self._coupling = ((curvature * edges)[:, :, None] * aside).reshape(-1, len(beam))
@@ -148,13 +152,7 @@ class Decision:
         kept = self.incumbent.amplitudes(channels) / (
             self.sample_optima.amplitudes(channels) + TINY
         )
-        self.shares = np.r_[self.shares[-DRAWS:], np.minimum(kept, 1) ** 2]
-
-
-def as_channels(states: FloatArray, posterior: Posterior) -> ComplexArray:
-    """From shape (any, state) to (any, rows, antennas)."""
-    flat = np.ascontiguousarray(states[:, : 2 * posterior.space.size]).view(np.complex128)
-    return flat.reshape(len(states), posterior.space.rows, -1)
+        self.shares = np.r_[self.shares[-_SAMPLES:], np.minimum(kept, 1) ** 2]
 
 
 def in_phase(beam: ComplexArray, other: ComplexArray) -> ComplexArray:

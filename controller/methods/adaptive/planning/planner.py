@@ -6,13 +6,14 @@ See docs/adaptive.md, "The next probe".
 from __future__ import annotations
 
 import math
+from copy import copy
 
 import numpy as np
 
 from controller.methods.adaptive.inference.likelihood import Rise
 from controller.methods.adaptive.inference.posterior import Linear, Posterior
 from controller.methods.adaptive.planning.candidates import dithers, edits, steered
-from controller.methods.adaptive.planning.decision import Decision, as_channels
+from controller.methods.adaptive.planning.decision import Decision
 from controller.methods.adaptive.space import TINY, Settings, joined
 from controller.methods.base import Probe, Setting
 from drivers.interfaces import FloatArray
@@ -26,7 +27,7 @@ _LEVEL_SPACING = 8  # questions between changes of level
 _CHECK = 0.02  # the doubt about the detector that a check must remove, of at most 0.25
 _STAKE = 6  # unchecked questions that halve it
 
-_EARLY = 80  # intervals
+_EARLY, _LARGE = 80, 2000  # intervals and unknowns, past which one bit changes little
 _STRONG = 1.0  # the weight on a probe's amplitude: a strong one leads to others like it
 _THRIFTY = 8.0  # more of that, while tracking
 _DEPTHS = (0.05, 0.35)  # of the surface's amplitude, which a dither gives up to be heard
@@ -52,13 +53,25 @@ class Planner:
         self.refresh()
 
     def refresh(self, lazily: bool = False) -> None:
-        """Late in a run one bit changes little, and `lazily` then skips every second time."""
+        """`lazily` skips every second time, where one bit changes little."""
         count = len(self.posterior.history)
-        if lazily and count % 2 and count > _EARLY and self.posterior.likelihood.relative:
+        if (
+            lazily
+            and count % 2
+            and (count > _EARLY or self.space.size > _LARGE)
+            and self.posterior.likelihood.relative
+        ):
             return
         self._dithers: Settings | None = None
         self.posterior.redraw()
         self.decision.refresh(ahead=not self.thrifty)
+
+    def frozen(self) -> Planner:
+        """A copy to test the channel against later, before it has learned to explain a change."""
+        frozen, decision = copy(self), copy(self.decision)
+        frozen.decision, frozen.posterior = decision, self.posterior.frozen()
+        decision.posterior = frozen.posterior
+        return frozen
 
     def best(self) -> Setting:
         return self.space.setting(self.decision.answer())
@@ -131,7 +144,7 @@ class Planner:
         posterior = self.posterior
         rise, reach = posterior.forecast(rises)
         gains = posterior.likelihood.information(rise)
-        gains *= self.decision.value(as_channels(reach, posterior))
+        gains *= self.decision.value(posterior.as_channels(reach))
         weight = _STRONG * posterior.likelihood.relative + _THRIFTY * self.thrifty
         best = int((gains * (amplitudes / (amplitudes.max() + TINY)) ** weight).argmax())
         self.gain = float(gains[best])

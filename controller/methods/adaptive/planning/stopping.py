@@ -40,7 +40,8 @@ class StoppingRule:
         slow = intervals / (_SLOW * usual_intervals(planner.space))
         prospect = -regret * math.expm1(-self._rate * max(intervals, _HORIZON))
         # Under noise the last of a large surface's regret lies in single groups, and comes slowly.
-        most = np.interp(planner.space.size, (0, _LARGE), _LEAST_GAINS)
+        slowness = planner.space.size * (1 if planner.posterior.likelihood.relative else 0.25)
+        most = np.interp(slowness, (0, _LARGE), _LEAST_GAINS)
         least = np.clip(
             _NOISE_GAIN * planner.noise() * (self._target is None), _LEAST_GAINS[0], most
         )

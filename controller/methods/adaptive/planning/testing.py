@@ -23,7 +23,7 @@ _SLIPS = 0.02  # the chance that a foreseen bit fails all the same
 
 
 def excess_power(
-    planner: Planner, excesses: FloatArray, weights: FloatArray, learn: bool = True
+    planner: Planner, excesses: FloatArray, weights: FloatArray
 ) -> Generator[Probe, bool, FloatArray]:
     """One interval of a sequential test. Returns the new weights of the hypotheses.
 
@@ -53,8 +53,6 @@ def excess_power(
     chances = chance((rise.mean + bias) / np.sqrt(variances), detector.outliers + _SLIPS)
     best = int((_entropy(weights @ chances) - weights @ _entropy(chances)).argmax())
     yield space.probe(options[best], power)
-    if learn:
-        posterior.catch_up()
     rose = posterior.history.observations[-1].rose
     weights = weights * (chances[:, best] if rose else 1 - chances[:, best])
     return np.asarray(weights / (weights.sum() + TINY))

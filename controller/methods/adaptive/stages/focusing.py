@@ -263,7 +263,7 @@ def _prior(run: Run) -> FocusPrior:
 def _dither(run: Run, count: int) -> Search:
     """So many questions, and more until the whole surface is covered."""
     for asked in range(count + _prior(run).tangent.carrier.size // _CELLS_A_DITHER):
-        if asked >= count and _prior(run).tangent.coherence.min() > _COVERED:
+        if run.changed or (asked >= count and _prior(run).tangent.coherence.min() > _COVERED):
             return
         yield from run.ask()
 

@@ -13,13 +13,15 @@ from controller.methods.adaptive.planning.planner import LEAST_POWER, Planner
 from controller.methods.adaptive.planning.stopping import StoppingRule, usual_intervals
 from controller.methods.adaptive.run import Run, Stage
 from controller.methods.adaptive.space import TINY, BeamSpace, Settings, Space, SurfaceSpace
+from controller.methods.adaptive.stages.verifying import chance_of_change
 from controller.methods.base import Probe, Search
 from drivers.interfaces import ComplexArray
 
 _OPENING = 4  # random settings, to find one that is not weak
 _OPENING_POWER = 0.6  # of the limit: the next probes may need more, to match these
 _TRACK_FROM = 0.15  # the regret at which tracking takes over
-TEST_INTERVALS = 12  # kept back from a long budget, to test the answer
+_CLOSING = 14  # intervals kept back from a long budget, to test the answer
+_WITNESS = 0.6  # the claim from which a posterior foresees enough to test the channel against
 
 BEAM_INTERVALS = 7  # an antenna, kept back from a budget
 _ROUGH = 0.05  # the regret at which the surface is left for the beam, and that for both together
@@ -39,20 +41,32 @@ def learning(run: Run) -> Stage:
 
 
 def polishing(run: Run) -> Stage:
-    """Go on with the posterior that the last stage left, until the stopping rule is met."""
+    """Go on with the posterior that the last stage left, until the stopping rule is met.
+
+    Whenever the run has doubled in length, the channel is tested for a change.
+    """
     planner, first = run.planner, len(run.history)
     assert planner is not None
     planner.delivering, rule = run.track, StoppingRule(planner, run.target)
 
-    def enough() -> bool:
+    witnessed = 0
+    while True:
+        if run.witness is None and run.claim > _WITNESS:
+            run.witness, witnessed = planner.frozen(), len(run.history)
+        if run.changed:
+            return "changed"
+        yield from run.ask()
+        count = len(run.history)
         if run.track:
-            late = len(run.history) > first + usual_intervals(run.space)
-            return late or planner.decision.regret < _TRACK_FROM
-        closing = run.left == TEST_INTERVALS and len(run.history) > 10 * TEST_INTERVALS
-        return (closing and run.claim > 0.9) or rule.met(run.claim, len(run.history))
-
-    yield from _ask_until(run, enough)
-    return "changed" if run.changed else "done"
+            if count > first + usual_intervals(run.space) or planner.decision.regret < _TRACK_FROM:
+                return "done"
+        elif rule.met(run.claim, count) or (run.left == _CLOSING and count > 10 * _CLOSING):
+            return "done"
+        elif run.witness is not None and count > 2 * witnessed + _CLOSING:
+            if (yield from chance_of_change(run.witness, thorough=False)) > 0.5:
+                return "changed"
+            run.witness = None
+            run.learn()
 
 
 def surface(run: Run) -> Stage:

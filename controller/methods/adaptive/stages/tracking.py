@@ -23,7 +23,7 @@ _BURST = 8  # questions
 _TOLERANCE = 0.8  # found by trial; the harvest changes little from 0.6 to 1.1
 _SMOOTHING = 0.02  # a question, of their cost and yield
 _TEST_SPACING = 32  # intervals
-_SUSPICION = 0.02
+_SUSPICION = 0.018  # of a move since the last test; one foreseen bit clears it
 _LONG_AGO = 64  # intervals; a cycle is shorter
 
 
@@ -77,7 +77,7 @@ class _Tracker:
                     yield from self._ask() if asking else self._deliver()
                     if run.changed:
                         return
-            if (yield from chance_of_change(planner, _SUSPICION, 0.7 * _SUSPICION)) > 0.9:
+            if (yield from chance_of_change(planner, False, _SUSPICION)) > 0.9:
                 return
             history.forget()
 
