@@ -7,6 +7,7 @@ angle of incidence. A plain list of values is as many curves of one point each.
 from __future__ import annotations
 
 import dataclasses
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -182,7 +183,8 @@ def _runs(
     cells = {i: _conditions(table, i) if frequencies else table.cells(i) for i in candidates}
     varied = {i: len(set(cells[i])) for i in candidates}
     kept = [i for i in candidates if varied[i] <= np.ceil(most) and (i in spare or table.header[i])]
-    swept = [i for i in kept if varied[i] > 1 and (frequencies or solver)]
+    is_sweep = bool(frequencies) or solver or _is_grid([varied[i] for i in spare], count)
+    swept = [i for i in kept if varied[i] > 1 and is_sweep]
     note_left_columns(table, [i for i in spare if i not in swept])
     names = {i: table.header[i] for i in kept}
     if index in kept and re.match("state|code", _name(table, index).words):
@@ -197,10 +199,16 @@ def _runs(
     runs: dict[tuple[tuple[str, str], ...], list[int]] = {}
     for row in order.tolist():
         shared = [(name, cells[i][row]) for i, name in names.items()]
-        if not (frequencies or solver or STATE in names.values()):  # a plain list
+        if not (is_sweep or STATE in names.values()):  # a plain list
             shared.append((LINE, str(row)))
         runs.setdefault(tuple(shared), []).append(row)
     return [(dict(shared), rows) for shared, rows in runs.items()]
+
+
+def _is_grid(distinct: list[int], rows: int) -> bool:
+    """Whether columns with so many values make every combination. Those of diodes are states."""
+    steps = [count for count in distinct if 1 < count < rows]
+    return math.prod(steps) == rows and max(steps, default=0) > 2
 
 
 def _conditions(table: Sheet, column: int) -> list[str]:

@@ -22,6 +22,7 @@ from drivers.serial.meter_units import (
 )
 
 _COLOUR_CODE = re.compile(rb"\x1b\[[0-?]*[ -/]*[@-~]")
+_HEX_DIGITS = re.compile(r"(?:[A-F][0-9A-F]*|[a-f][0-9a-f]*)\b")
 _LONGEST_LINE_BYTES = 1024
 _SHOWN_BYTES = 80
 _NAMED_GROUPS = ("decimals", "unit")
@@ -62,7 +63,7 @@ class _Place(NamedTuple):
     context: str
     unit: str | None = None
     """None: look for it beside the number."""
-    doubt: str = ""
+    ambiguity: str = ""
 
 
 class _NoReadingError(Exception):
@@ -100,8 +101,8 @@ class LineParser:
             before=place.before,
         )
         try:
-            if place.doubt:
-                raise InputError(place.doubt)
+            if place.ambiguity:
+                raise InputError(place.ambiguity)
             unit, unused = self._unit_of(place)
             value = value_of(place.number, unit)
         except InputError as error:
@@ -130,21 +131,25 @@ class LineParser:
             )
         found = numbers[(self._field or 1) - 1]
         before, after = text[: found.start()], text[found.end() :]
-        doubt = ""
+        ambiguity = ""
         if may_have_decimal_comma(before, found[0], after):
-            doubt = "its comma may be a decimal comma; set `pattern`, which can read one"
+            ambiguity = "its comma may be a decimal comma; set `pattern`, which can read one"
         elif len(numbers) > 1 and not self._field:
-            doubt = (
+            ambiguity = (
                 f"it has {len(numbers)} numbers; say which is the reading, with `field` (such as "
                 'field = 2), `label` (such as label = "P=") or, for a decimal comma, `pattern`'
             )
+        elif (rest := _HEX_DIGITS.match(after)) and found[0].isdigit() and not is_unit(rest[0]):
+            ambiguity = (
+                "its number may be hexadecimal; have the meter print it with 0x, or set `pattern`"
+            )
         elif before.rstrip().endswith("-"):
-            doubt = (
+            ambiguity = (
                 "the '-' before its number may be a minus sign or a dash; set `label` to all the "
                 "text that is no part of the number, or set `pattern`"
             )
         form = "".join(self._struck_out(text).split())
-        return _Place(before, found[0], after, form, f"{before} {after}", doubt=doubt)
+        return _Place(before, found[0], after, form, f"{before} {after}", ambiguity=ambiguity)
 
     def _by_label(self, label: re.Pattern[str], text: str) -> _Place:
         found = [
@@ -155,14 +160,14 @@ class LineParser:
         if not found:
             raise _NoReadingError("it has no number after `label`")
         before, number = found[0]
-        after, doubt = number.string[number.end() :], ""
+        after, ambiguity = number.string[number.end() :], ""
         if len(found) > 1:
-            doubt = f"it has `label` {len(found)} times; pick one of them with `pattern`"
+            ambiguity = f"it has `label` {len(found)} times; pick one of them with `pattern`"
         elif re.match(r",\d", after):
-            doubt = "its comma may be a decimal comma; set `pattern`, which can read one"
+            ambiguity = "its comma may be a decimal comma; set `pattern`, which can read one"
         # What clings to the number belongs to the form, or a damaged 5x2 would pass for 5.
         form = re.split(r"[\s,;]", self._own_unit.sub("", f"#{after}"), maxsplit=1)[0]
-        return _Place(before, number[0], after, form, f"{before} {after}", doubt=doubt)
+        return _Place(before, number[0], after, form, f"{before} {after}", ambiguity=ambiguity)
 
     def _struck_out(self, text: str) -> str:
         return self._own_unit.sub("", NUMBER.sub("#", text))
@@ -233,18 +238,18 @@ def _by_pattern(pattern: re.Pattern[bytes], line: bytes) -> _Place:
     number, (start, end) = _text(match[group]), match.span(group)
     if named.get("decimals"):
         number, end = f"{number}.{named['decimals']}", match.end("decimals")
-    after, doubt = _text(line[end:]), ""
+    after, ambiguity = _text(line[end:]), ""
     if (parts := re.fullmatch(r"(.*\d)\s*([A-Za-z]+)", number)) and is_unit(parts[2]):
         number, after = parts.groups()
     if len(matches) > 1:
-        doubt = f"it matches `pattern` {len(matches)} times; add the text around the reading"
+        ambiguity = f"it matches `pattern` {len(matches)} times; add the text around the reading"
     elif _cuts_a_number(match, start, end):
-        doubt = (
+        ambiguity = (
             f"`pattern` takes {number!r} from what may be a longer number; let its group take all "
             "of that, or spell out the sign or mark beside the group"
         )
     outside = _text(line[: match.start()] + b" " + line[match.end() :])
-    return _Place(_text(line[:start]), number, after, "#", outside, named.get("unit"), doubt)
+    return _Place(_text(line[:start]), number, after, "#", outside, named.get("unit"), ambiguity)
 
 
 def _cuts_a_number(match: re.Match[bytes], start: int, end: int) -> bool:

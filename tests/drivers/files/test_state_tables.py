@@ -335,3 +335,15 @@ def test_an_array_beside_its_frequencies_is_no_list_of_states(tmp_path):
         read_states(tmp_path / "cell.npz", 5.5e9)
     np.savez(tmp_path / "cell.npz", f=5.5, gamma=[1, 1j])
     assert read_states(tmp_path / "cell.npz", 5.5e9).tolist() == [1, 1j]
+
+
+def test_a_list_over_two_conditions_is_not_a_state_a_row(tmp_path):
+    rows = [[bias, celsius, 0.9, 50 * bias + celsius] for celsius in (20, 40) for bias in BIASES]
+    (path := tmp_path / "cell.csv").write_text(table(["bias", "celsius", "mag", "phase_deg"], rows))
+    with pytest.raises(InputError, match="states_where"):
+        read_states(path, 5.5e9)
+    held = read_states(path, 5.5e9, where={"celsius": "20"})
+    assert np.angle(held, deg=True) == pytest.approx([120, 45, 70])
+    diodes = [[a, b, 0.9, 90 * (2 * a + b)] for a in (0, 1) for b in (0, 1)]
+    path.write_text(table(["diode a", "diode b", "mag", "phase_deg"], diodes))
+    assert len(read_states(path, 5.5e9)) == 4

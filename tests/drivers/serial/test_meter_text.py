@@ -78,6 +78,7 @@ def test_the_number_is_found(line, keys, expected):
     ("line", "keys", "problem"),
     [
         (b"a-40000010u", DBM, "minus sign"),
+        (b"ADC 3FF", {}, "hexadecimal"),
         (b"P = - 31.5 dBm", DBM, "minus sign"),
         (b"a-40000010u", DBM | {"label": "a"}, "no meter reads"),
         (b"a+03000200m", DBM, "no meter reads"),
