@@ -19,11 +19,11 @@ _TABLE = re.compile(r"^`python (-m benchmarks\..*)`\n\n((?:\|.*\n)+)", re.MULTIL
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("scripts", nargs="*", help="only the tables of these, such as: run peers")
-    scripts, failed = parser.parse_args().scripts, False
+    parser.add_argument("words", nargs="*", help="only the tables whose commands contain one")
+    wanted, failed = parser.parse_args().words, False
     for command, _ in _TABLE.findall(PAGE.read_text(encoding="utf-8")):
         words, began = shlex.split(command), time.monotonic()
-        if scripts and words[1].removeprefix("benchmarks.") not in scripts:
+        if wanted and not any(word in command for word in wanted):
             continue
         done = subprocess.run([sys.executable, *words], stdout=subprocess.PIPE, encoding="utf-8")
         print(f"{command}: {time.monotonic() - began:.0f} s\n{done.stdout}", flush=True)

@@ -24,7 +24,7 @@ from tests.support.scenes import Scene
 
 SHARE = 0.9
 BUDGETS = (20, 30, 45, 70, 100, 150, 220, 330, 500, 750, 1100, 1600, 2400)
-CASES = ("H", "I", "J", "hidden-noisy", "A", "C", "D", "E", "F", "G")
+CASES = ("H", "I", "hidden-noisy", "A", "C", "E", "F", "G")
 ON_BITS, ON_READINGS = ("greedy", "focus-scan", "vote", "dbf", "ce", "CMA-ES"), ("csm", "sound")
 _PATHS = {"CMA-ES": "benchmarks.cma_peer:CmaPeer"}
 Curve = dict[int, float]

@@ -89,7 +89,7 @@ def feedback(folder: Path) -> Figure:
             axes.plot(budgets, shares, "--", color=colour, label=f"best peer, from {kind}")
             axes.text(1.08 * budgets[-1], shares[-1], best, color=colour, va="top", size="small")
         axes.axhline(peers.SHARE, color=plotting.GREY, linestyle=":", linewidth=1)
-        axes.set(xscale="log", xlim=(10, 6000), ylim=(0, 1.1), title=title, xlabel="intervals")
+        axes.set(xscale="log", xlim=(6, 6000), ylim=(0, 1.1), title=title, xlabel="intervals")
         plotting.tick_only(axes.xaxis, TICKS, [f"{tick:,}" for tick in TICKS])
     panels[0].set_ylabel("median share of the ideal power")
     plotting.legend_below(figure, 4)
