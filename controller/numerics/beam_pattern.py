@@ -17,10 +17,11 @@ Reading = tuple[float | None, float | None, float | None]
 """A mean power and the ends of its confidence interval. An end that is alone is a bound."""
 
 HALF_POWER_DB = 10 * np.log10(2)
-# A lobe is resolved by three points above half power. Fewer will do if on each side one point lies
-# on its flank and the next at its foot, as with steps of half a uniform aperture's 3 dB width.
+# A lobe is resolved by three points above half power. Fewer will do if the peak's two neighbours
+# lie on its flanks, each or on average, and it then falls to its foot. For a uniform aperture that
+# holds with steps of half the 3 dB width, wherever the true peak lies between the points.
 _FEWEST_IN_LOBE = 3
-_FLANK_DB, _FOOT_DB = 7.0, 10.0
+_FLANK_DB, _MEAN_FLANK_DB, _FOOT_DB = 7.0, 4.0, 10.0
 _SHOULDER_DB = 1.0
 _WIDEST_ERROR_DB = 1.5  # of a point that a figure rests on
 
@@ -75,7 +76,7 @@ def in_decibels(readings: Sequence[Reading]) -> Levels:
 
 def beam_pattern(name: str, angles_deg: Sequence[float], powers: Sequence[Reading]) -> BeamPattern:
     """The angles may come in any order, repeat, and go all the way round."""
-    found, missing = BeamPattern(name=name), "no peak is given"
+    found, missing, second = BeamPattern(name=name), "no peak is given", ""
     try:
         scan = _Scan(np.array(angles_deg, float), in_decibels(powers))
         peak_db = scan.mean[scan.peak]
@@ -83,12 +84,15 @@ def beam_pattern(name: str, angles_deg: Sequence[float], powers: Sequence[Readin
             found, peak_deg=float(scan.angles[scan.peak]), peak_reading=float(10 ** (peak_db / 10))
         )
         missing = "no 3 dB width or side lobe is given"
+        if (rival := scan.rival()) is not None:
+            where = f"{scan.angles[rival]:zg}°"
+            second = f"a second lobe, at {where}, is within 3 dB of the peak; "
         left, right = scan.half_power_deg()
         found = replace(found, width_deg=right - left, half_power_deg=(left, right))
         missing = "no side lobe is given"
         lobe = scan.side_lobe()
     except _Unsupported as reason:
-        return replace(found, note=f"{missing}, since {reason}")
+        return replace(found, note=f"{second}{missing}, since {reason}")
     limit = None
     if scan.high[lobe] >= scan.low[scan.peak]:
         limit = "the highest side lobe could not be told apart from the peak"
@@ -99,7 +103,10 @@ def beam_pattern(name: str, angles_deg: Sequence[float], powers: Sequence[Readin
             "and with finer steps it may prove to be one"
         )
     elif scan.is_coarse():
-        limit = "the steps are about half the 3 dB width, so a side lobe may be a few dB higher"
+        limit = (
+            "the steps are about half the 3 dB width, so that width is rough, "
+            "and a side lobe may be a few dB higher"
+        )
     level_db, angle_deg = float(scan.mean[lobe] - peak_db), float(scan.angles[lobe])
     return replace(found, side_lobe_db=level_db, side_lobe_deg=angle_deg, note=limit)
 
@@ -115,6 +122,7 @@ class _Scan:
         self.peak = peak = int(np.nanargmax(self.mean))
         self._refuse_bounds_above(peak, np.arange(count))
         self._closed = np.ptp(self.angles) + np.diff(self.angles).max() >= 360 - 1e-6
+        self._join = np.intersect1d if self._closed else np.union1d
         steps = np.arange(1, count)
         self._sides = [(peak - steps) % count, (peak + steps) % count]
         """The points on each side, outwards from the peak."""
@@ -129,10 +137,11 @@ class _Scan:
         lobe = self._main_lobe()
         offsets = np.unwrap(self.angles[lobe], period=360) if self._closed else self.angles[lobe]
         offsets = offsets + self.angles[self.peak] - offsets[lobe == self.peak]
-        if self.is_coarse() and not all(map(self._has_flank, self._sides)):
+        if self.is_coarse() and not self._has_flanks():
             raise _Unsupported(
-                f"the steps are too coarse: the main lobe is narrower than {np.ptp(offsets):g}°, "
-                "and its true peak may lie between the points"
+                "the steps are too coarse: the main lobe is narrower than "
+                f"{np.ptp(offsets):.3g}°, and its true peak may lie between the points; "
+                "use smaller steps"
             )
         power, low, high = 10 ** (
             (np.array([self.mean, self.low, self.high]) - self.mean[self.peak])[:, lobe] / 10
@@ -148,17 +157,12 @@ class _Scan:
 
     def side_lobe(self) -> int:
         """A point is outside the main lobe if the power clearly rises again on the way to it."""
-        beyond, flanks = [], []
-        for side in self._sides:
-            rest = side[self._crossing(side) :]
-            beyond.append(rest[np.minimum.accumulate(self.high[rest]) < self.low[rest]])
-            flanks.append(rest)
-        join = np.intersect1d if self._closed else np.union1d
-        outside = join(*beyond)
+        flanks = [side[self._crossing(side) :] for side in self._sides]
+        outside = self._outside(flanks)
         if np.isnan(self.mean[outside]).all():
             raise _Unsupported("the power does not clearly rise again beside the main lobe")
         lobe = int(outside[np.nanargmax(self.mean[outside])])
-        self._refuse_bounds_above(lobe, join(*flanks))
+        self._refuse_bounds_above(lobe, self._join(*flanks))
         if self.mean[lobe] - self.low[lobe] > _WIDEST_ERROR_DB:
             raise _Unsupported("the points beside the main lobe are too uncertain")
         if not self._closed:
@@ -185,11 +189,23 @@ class _Scan:
     def is_coarse(self) -> bool:
         return len(self._main_lobe()) - 2 < _FEWEST_IN_LOBE
 
-    def _has_flank(self, side: IntArray) -> bool:
-        flank, *beyond = side[self._crossing(side) :]
+    def rival(self) -> int | None:
+        """The strongest point outside the main lobe, if that is above half power."""
+        below = self.mean < self.mean[self.peak] - HALF_POWER_DB
+        outside = self._outside([side[below[side].cumsum() > 0] for side in self._sides])
+        near = outside[self.mean[outside] > self.mean[self.peak] - HALF_POWER_DB]
+        return max(near.tolist(), key=lambda point: self.mean[point], default=None)
+
+    def _outside(self, sides: list[IntArray]) -> IntArray:
+        """The points to which the power clearly rises again, on the way along these sides."""
+        return self._join(*(s[np.minimum.accumulate(self.high[s]) < self.low[s]] for s in sides))
+
+    def _has_flanks(self) -> bool:
         peak_db = self.mean[self.peak]
-        is_steep = bool(beyond) and self.high[beyond[0]] < peak_db - _FOOT_DB
-        return bool(is_steep and self.mean[flank] > peak_db - _FLANK_DB)
+        feet = [self.high[side[self._crossing(side) :][:2]].min() for side in self._sides]
+        drops_db = peak_db - self.mean[[side[0] for side in self._sides]]
+        on_flanks = drops_db.max() < _FLANK_DB or drops_db.mean() < _MEAN_FLANK_DB
+        return bool(on_flanks and max(feet) < peak_db - _FOOT_DB)
 
     def _main_lobe(self) -> IntArray:
         """From the first point below half power on one side to that on the other."""

@@ -92,6 +92,19 @@ def test_steps_of_half_the_width_will_do_with_a_caution():
     assert found.width_deg == pytest.approx(8.5, rel=0.1) and "a few dB higher" in found.note
 
 
+@pytest.mark.parametrize("steer_deg", [0.5, 1, 1.5, 2, 2.5])
+def test_they_do_wherever_the_peak_lies_between_the_points(steer_deg):
+    found = pattern(np.arange(-60, 61, 5), steer_deg=steer_deg, elements=10)
+    assert found.width_deg == pytest.approx(10.2, rel=0.15) and "rough" in found.note
+
+
+def test_a_mirror_lobe_is_named_even_where_the_steps_give_no_side_lobe():
+    angles = np.arange(-60, 61, 20)
+    found = beam_pattern("x", angles, readings(array_power(angles) + array_power(angles, -20)))
+    assert found.side_lobe_db is None and f"second lobe, at {-found.peak_deg:g}°" in found.note
+    assert "second lobe" not in pattern(angles).note
+
+
 def test_a_shoulder_above_the_highest_side_lobe_is_named():
     levels_db = np.array([-23, -19.6, -21, -12.2, -6.2, -5.3, -2.4, 0, -2.2, -9, -25, -30])
     found = beam_pattern("x", np.arange(-15, 41, 5), readings(10 ** (levels_db / 10)))
