@@ -19,7 +19,7 @@ def describe_delivery(delivery: Delivery) -> Description:
     if delivery.simulated_w is not None and delivery.energy_by != "simulation":
         headlines.append(Headline("Simulated harvest", format_quantity(delivery.simulated_w, "W")))
     if delivery.energy_j is None and delivery.simulated_w is None:
-        headlines.append(Headline("Energy delivered", "not known", "it takes readings in watts"))
+        headlines.append(Headline("Energy delivered", "not known", "it takes readings of power"))
     return Description(
         title=f"apply: {delivery.status}",
         conditions=["simulated"] if delivery.simulated else [],

@@ -133,7 +133,7 @@ class _Holder:
         self._reading: float | None = None
         self._next_reading = 0.0
         self._unit = self._bench.receiver.reading_unit
-        self._meter = EnergyMeter(self._unit, time.monotonic())
+        self._meter = EnergyMeter(self._bench.receiver, time.monotonic())
 
     def hold(self, duration_s: float) -> Delivery:
         truth, probe = self._bench.truth, self._probe

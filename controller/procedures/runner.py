@@ -120,7 +120,7 @@ class Run:
         self._gain_fields: dict[str, Any] = {}
         is_timed = extent.duration_s is not None
         self._delivers = is_timed or bool(recipe.options.get("track"))
-        self._meter = EnergyMeter(self._prober.reading_unit, time.monotonic())
+        self._meter = EnergyMeter(bench.receiver, time.monotonic())
         self._learning_s: float | None = None
         self._truth_log = TruthLog(self._journal, past.method, is_timed or recorder is not None)
 

@@ -2,6 +2,7 @@
 
 import json
 import tracemalloc
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -103,8 +104,25 @@ def test_more_than_was_sent_is_a_fault(reading, unit):
     assert room.beams is None
 
 
+def energy_meter(unit, started_s=0, feedback=None):
+    receiver = SimpleNamespace(reading_unit=unit, feedback=feedback, reading_falls=False)
+    return EnergyMeter(receiver, started_s)
+
+
+@pytest.mark.parametrize(
+    ("unit", "feedback", "reading", "mean_w"),
+    [("dBm", None, -30, 1e-6), ("mW", None, 2, 2e-3), ("W", None, -30, 0), ("W", "level", 0.1, 0)],
+)
+def test_energy_follows_from_any_unit_of_power_and_from_nothing_else(
+    unit, feedback, reading, mean_w
+):
+    meter = energy_meter(unit, feedback=feedback)
+    meter.add(Observation(True, reading, 1))
+    assert meter.fields(2, None).get("energy_j", 0) == pytest.approx(2 * mean_w)
+
+
 def test_the_mean_power_weighs_each_reading_by_its_time():
-    meter = EnergyMeter("W", started_s=10)
+    meter = energy_meter("W", started_s=10)
     for reading, time_s in [(8e-3, 11), (4e-3, 14)]:
         meter.add(Observation(True, reading, time_s))
     assert meter.fields(4, simulated_w=1) == {
@@ -114,7 +132,7 @@ def test_the_mean_power_weighs_each_reading_by_its_time():
     }
     meter.add(Observation(True, 9e-3, 15, clipped=True))
     assert meter.fields(5, None) == {}
-    counts = EnergyMeter("counts", 0)
+    counts = energy_meter("counts")
     counts.add(Observation(True, 512, 1))
     assert counts.fields(1, None) == {}
 
