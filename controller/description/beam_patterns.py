@@ -14,8 +14,7 @@ def describe_beam_patterns(found: Measurement) -> Description:
     """What a measurement over angle has to say besides its gains."""
     patterns, unit = found.beam_patterns, found.reading_unit and linear_unit(found.reading_unit)
     if not patterns or not unit:
-        note = "the gain over the first setting gives no peak, 3 dB width or side lobe."
-        return Description(title="", notes=[note])
+        return _without_powers(found)
     figures = {pattern.name: _figures(pattern, unit) for pattern in patterns}
     reasons: dict[str, list[str]] = {}
     for pattern in patterns:
@@ -28,6 +27,17 @@ def describe_beam_patterns(found: Measurement) -> Description:
         tables=[Table(rows, "beam-patterns", [vars(p) | {"reading_unit": unit} for p in patterns])],
         notes=[f"for {words.some(names)}, {note}." for note, names in reasons.items()],
     )
+
+
+def _without_powers(found: Measurement) -> Description:
+    """With bits alone, the measurement's own note says what it gives instead."""
+    if found.reading_unit is None:
+        return Description(title="")
+    note = (
+        "these readings are not proportional to the power, so they give no 3 dB width or side "
+        "lobe; that takes a meter, or a calibration."
+    )
+    return Description(title="", notes=[note])
 
 
 def _figures(pattern: BeamPattern, unit: str) -> list[Headline]:

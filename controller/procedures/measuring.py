@@ -89,7 +89,7 @@ class Measuring:
                 name = _free_name(UNIFORM, 1, settings)
                 settings = {name: uniform_setting(prober.capabilities)} | settings
             if self._wants_power:
-                note(wording.no_powers(next(iter(settings))))
+                note(wording.no_powers(next(iter(settings)), _withholds_readings(prober.bench)))
             if effort.is_too_short_for_bits:
                 note(wording.few_bits(prober.capabilities.power_control))
         started = prober.intervals
@@ -125,10 +125,13 @@ class Measuring:
 
 
 def _expects_readings(bench: Bench) -> bool:
+    return feedback_of(bench.receiver) != "bits" and not _withholds_readings(bench)
+
+
+def _withholds_readings(bench: Bench) -> bool:
     """The simulator's own receiver keeps its readings to itself, unless they are the feedback."""
-    is_withheld = bench.truth is not None and bench.config.devices["receiver"].driver == "sim"
-    has_some = feedback_of(bench.receiver) != "bits"
-    return bench.config.feedback == "readings" or (has_some and not is_withheld)
+    is_simulated = bench.truth is not None and bench.config.devices["receiver"].driver == "sim"
+    return is_simulated and not bench.config.wants_readings
 
 
 def _named(choices: Choices) -> list[tuple[str, Choice]]:

@@ -69,7 +69,7 @@ def draw_front(axes: Axes, colours: FloatArray, groups: IntArray) -> None:
     )
     if max(rows, columns) <= _MOST_OUTLINED_SIDE:
         _outline_groups(axes, groups)
-    axes.set(xlabel="Column, from the left", ylabel="Row, from the top")
+    axes.set(xlabel="Column, from the left", ylabel="Row, from the top" if rows > 2 else "Row")
     axes.grid(visible=False)
     axes.spines[:].set_visible(True)
     for axis in (axes.xaxis, axes.yaxis):

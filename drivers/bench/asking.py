@@ -68,6 +68,8 @@ def _ask_at_the_terminal(prompt: str, heed_stops: Callable[[], None]) -> None:
     except BaseException:
         print(file=sys.stderr)
         raise
+    if not os.isatty(descriptor):  # a terminal has shown the Enter itself
+        print(file=sys.stderr)
 
 
 def _input_descriptor() -> int | None:

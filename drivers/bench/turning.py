@@ -87,6 +87,9 @@ class Turning:
             await_arrival(positioner, keys, keys.to_motor(angle_deg))
         except BaseException as error:
             self._stop_motor()
+            if isinstance(error, InputError) and self.arc is not None and not positioner.motorised:
+                hint = "or let the simulator turn: --set positioner.driver=sim"
+                raise InputError(f"{error}, {hint}") from None
             blame(error, "positioner", "turn")
             raise
         if self.arc is not None:

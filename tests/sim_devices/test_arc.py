@@ -97,6 +97,12 @@ def test_every_positioner_carries_the_twins_receiver_on_the_arc(kind):
             assert np.allclose(bench.channel, channel_at(angle).cascaded, rtol=1e-6, atol=0)
 
 
+def test_with_nobody_to_ask_the_error_offers_the_simulators_positioner(monkeypatch):
+    monkeypatch.setattr("sys.stdin", None)
+    with simulate("room") as bench, pytest.raises(InputError, match=r"positioner\.driver=sim"):
+        bench.turn_to(10)
+
+
 def test_those_are_all_the_positioners():
     assert {table.get("driver", "manual") for table in POSITIONERS.values()} > {
         *BUILT_IN["positioner"]

@@ -85,11 +85,11 @@ def at_full_scale(names: Sequence[str]) -> str:
     )
 
 
-def no_powers(reference: str) -> str:
+def no_powers(reference: str, could_read: bool) -> str:
     return (
-        f"the receiver gives bits alone, so each point is a gain over {reference} at that point, "
-        "and not a received power"
-    )
+        f"the receiver gives bits alone, so each point is a gain over {reference} at that angle, "
+        "and not a received power. A peak, 3 dB width and side lobe need readings"
+    ) + ": add --set feedback=readings" * could_read
 
 
 def few_bits(can_lower: bool) -> str:

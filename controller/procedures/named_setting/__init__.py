@@ -42,6 +42,7 @@ SETTING_KINDS = (
 )
 SettingName = str | os.PathLike[str]
 
+_PROSE = ("readme", "notes", "license", "licence")
 _FILE_NAME = re.compile(rf"(?:({'|'.join(QUANTITIES)}):)?(.*?)(?:#([0-9]{{1,9}}))?", re.DOTALL)
 
 
@@ -130,7 +131,8 @@ def _in_folder(name: str, folder: Path, quantity: str | None, bench: Bench) -> d
     entries: dict[str, Setting] = {}
     left = []
     for path in sorted(paths, key=_natural_order):
-        if _is_record(path) or (path.is_file() and path.suffix.lower() in PATTERN_SUFFIXES):
+        is_pattern = path.suffix.lower() in PATTERN_SUFFIXES and path.stem.lower() not in _PROSE
+        if _is_record(path) or (path.is_file() and is_pattern):
             inner = os.path.join(name, path.name)  # noqa: PTH118 - Path would drop a ./
             entries |= _stored(inner, path, quantity, None, bench)
         else:

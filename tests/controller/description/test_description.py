@@ -70,7 +70,7 @@ def headlines(shown):
             delivery(mean_power_w=1e-3, energy_j=0.03, energy_by="readings", notes=("a retune",)),
             ["30 s", "1 mW", "30 mJ", "receiver's readings", "a retune"],
         ),
-        (delivery(reading=500, reading_unit="counts"), ["500 counts", "takes readings in watts"]),
+        (delivery(reading=500, reading_unit="counts"), ["500 counts", "takes readings of power"]),
         (over_angle(range(-60, 61), 0), ["Peak direction", "12.8°", "-12.8 dB"]),
     ],
     ids=lambda value: type(value).__name__,
@@ -140,7 +140,8 @@ def test_a_codebook_is_ranked_and_names_its_close_rivals():
 def test_without_powers_an_angle_gives_gains_and_says_that_they_are_no_pattern(unit):
     found = dataclasses.replace(over_angle(range(-60, 61, 2), 0, 20), reading_unit=unit)
     assert list(headlines(found)) == ["steer:20 over steer:0"]
-    assert "gain over the first setting" in describe(found).notes[0]
+    # With bits alone the measurement has said so itself, in a note of its own.
+    assert ["no 3 dB width" in note for note in describe(found).notes] == [True] * bool(unit)
     assert measurement_to_json(found)["beam_patterns"] == []
 
 

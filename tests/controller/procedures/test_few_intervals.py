@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from controller import Setting, run
+from controller import Setting, measure_over, run
 from controller.procedures.journal import Journal
 from controller.procedures.measure import measure
 from controller.procedures.measuring import Measuring
@@ -90,6 +90,14 @@ def test_a_few_bits_give_an_order_and_say_that_they_give_no_more():
     assert (found.best, str(found.settings[1])) == ("ideal", "not known")
     assert "Rank" in str(found)
     assert "no gain in dB" in found.notes[0] and found.intervals <= 32
+
+
+@pytest.mark.parametrize(("unit", "why"), [(None, "bits alone"), ("counts", "not proportional")])
+def test_one_note_says_why_there_is_no_beam_pattern(unit, why):
+    with WorldBench(ROOM, unit) as bench:
+        text = str(measure_over(bench, ["steer:20"], "angle", [0, 20], intervals=3))
+    (said,) = [line for line in text.splitlines() if "side lobe" in line]
+    assert why in said
 
 
 def test_a_few_counts_tell_which_is_the_stronger():

@@ -142,6 +142,7 @@ def in_a_folder(path):
     for angle, codes in zip((-20, -10, 0, 5, 10), BOOK, strict=True):
         np.savetxt(path / f"az_{angle}.csv", codes, "%d", ",")
     (path / "README.md").touch()
+    (path / "Notes.txt").write_text("my beams")
 
 
 BOOKS = {

@@ -47,7 +47,8 @@ def test_an_enter_after_the_question_counts(keyboard, monkeypatch):
     screen = watched_by(monkeypatch, lambda: keyboard.write(b"\n"))
     ask_person("move the receiver.")
     assert (
-        screen.getvalue() == "\nNow move the receiver.\nLeave the beam's path, then press Enter: "
+        screen.getvalue().removesuffix("\n")
+        == "\nNow move the receiver.\nLeave the beam's path, then press Enter: "
     )
 
 
