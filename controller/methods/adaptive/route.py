@@ -12,7 +12,6 @@ from controller.methods.adaptive.run import Run, Stage
 from controller.methods.adaptive.stages import flipping, focusing, learning, tracking, verifying
 
 _MOST_ROWS = 20  # with more, only flipping beats learning pattern and beam together
-_CLEAN = 0.003  # the detector's noise, below which single flips are heard
 _SURE = 0.975  # a claim that no other optimum is likely to beat
 
 
@@ -71,7 +70,7 @@ def _may_restart(run: Run) -> bool:
         return run.ascents is not None and run.ascents.clean
     unstructured = len(planner.posterior.gaussian.mean) == 2 * space.size
     able = space.antennas == run.capabilities.beam_limit
-    return unstructured and able and run.claim < _SURE and planner.noise() < _CLEAN
+    return unstructured and able and run.claim < _SURE and planner.noise() < verifying.CLEAN
 
 
 STAGES: dict[str, tuple[Callable[[Run], Stage], Callable[[Run], bool]]] = {
@@ -111,6 +110,7 @@ TRANSITIONS: dict[tuple[str, str], tuple[str, ...]] = {
     ("beam", "done"): ("polishing",),
     ("beam", "flipped"): ("restarting", "verifying"),
     ("learning", "done"): _LAST,
+    ("polishing", "poor"): _NO_FOCUS,
     ("polishing", "done"): _LAST,
     ("restarting", "beaten"): ("beam",),
     ("restarting", "settled"): ("verifying",),

@@ -25,7 +25,9 @@ if TYPE_CHECKING:
 Stage = Generator[Probe, bool, str]
 """Returns its outcome, by which the table in route.py chooses the next."""
 
-_PATIENCE = 1.5  # times its own regret, by which the posterior must beat an earlier answer
+# The posterior cannot see all that an earlier answer has learned, and must beat it by so many
+# times its own regret, or by this share.
+_PATIENCE, _BEATEN = 3.0, 0.3
 _WILD_RUN = 4  # wild readings in a row, which show that the channel has changed
 
 
@@ -115,7 +117,7 @@ class Run:
         share = claimed(self.planner.decision.shares)
         if self.earlier is not None and self.planner.space.contains(self.earlier):
             support = self.planner.support(self.earlier)
-            self._overtaken = support < 1 - _PATIENCE * self.planner.decision.regret
+            self._overtaken = support < 1 - min(_PATIENCE * self.planner.decision.regret, _BEATEN)
             share *= 1 if self._overtaken else min(support, 1)
         self.claim = self.scale * share
 

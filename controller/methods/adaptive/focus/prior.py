@@ -23,6 +23,7 @@ _COHERENT = 0.4  # a group with less keeps its state in probes, since a change w
 _FIRST_DOUBT = 0.4  # of the prior's deviations: about what the search leaves
 # Over the focus's power: white, then plane waves near it, along its row and column, and anywhere.
 _MISFITS = np.array([0.03, 0.04, 0.08, 0.03])
+_FADED = 0.12
 _LEAST_WHITE = 0.08  # of the plane waves' power
 _OVERSAMPLING = 1.5  # of the plane waves' directions, on a surface that is not large
 _SPARSITY = 0.1  # the pull of each plane wave's power back to its kind's
@@ -66,6 +67,7 @@ class FocusPrior(Prior):
         self._carrier = self._scale * tangent.carrier
         self._cells = self._scale**2 * np.r_[aperture.wiring.sizes, 0][: space.rows]
         self.coherent = np.r_[tangent.coherence > _COHERENT, True][: space.rows]
+        self._gain = model.gain(tangent.centre)
         mean, root = belief or (
             np.zeros(model.size),
             np.diag(powers.families[model.families] ** 0.5),
@@ -82,7 +84,12 @@ class FocusPrior(Prior):
     def misfit(self) -> float:
         """The power that the wavefront does not explain, over that which it does."""
         total = self.powers.misfits[0] + float(self._spectrum.sum())
-        return float(total / self.model.gain(self.tangent.centre))
+        return float(total / self._gain)
+
+    @property
+    def faded(self) -> bool:
+        """Whether readings have shown the focus to be far weaker than the search took it for."""
+        return self._gain < _FADED
 
     def with_misfit(self, misfit: float) -> FocusPrior:
         misfits = self.powers.misfits * misfit / self.misfit
@@ -143,7 +150,7 @@ class FocusPrior(Prior):
         white = sums(single**2 @ np.repeat(self._cells, 2 * self.antennas) / 2)
         waves = sums(np.abs(self._to_waves(single)) ** 2 / 2)
         kinds = np.einsum("syx,yxk->sk", waves * powers.factors, self._kinds)
-        usual = powers.usual_misfits * model.gain(self.tangent.centre)
+        usual = powers.usual_misfits * max(self._gain, 1)
         misfits = revised_variance(powers.misfits, usual, *np.c_[white, kinds])
         fit, freedom = waves * (self._kinds @ powers.misfits[1:])
         factors = revised_variance(powers.factors, 1.0, fit, freedom, _SPARSITY)

@@ -114,8 +114,9 @@ class Wavefront:
         return envelopes
 
     def gain(self, parameters: FloatArray) -> float:
-        """A cell's power under the best beam, over that under the searched one."""
-        return 1 + float(np.sum(parameters[self._cuts[1] : self._cuts[2]] ** 2))
+        """A cell's mean power under the best beam."""
+        _, envelope, gains, _ = self._parts(parameters[None])
+        return float(np.mean(np.abs(envelope) ** 2) * np.linalg.norm(gains) ** 2) + 1e-6
 
     def _parts(self, parameters: FloatArray) -> tuple[AnyArray, AnyArray, AnyArray, AnyArray]:
         """Shapes (draws, cells) twice, (draws, antennas, 1) and (draws, antennas)."""

@@ -21,6 +21,7 @@ from drivers.interfaces import ComplexArray, FloatArray
 _DRAWS = 32  # of the channel, which show what linearising leaves; fewer of a large one
 _DAMPING = 0.75  # all sites move at once, and would overshoot
 _PASS_SPACING = 14  # a pass is made whenever the sites have grown by this fraction of themselves
+_WEIGHED = 48  # readings, spread over the run
 _FIRST_PASSES = 6  # over a history that is read at once
 _MOST_SITES = {False: 6000, True: 512}  # in a small channel and a large one; then they are folded
 
@@ -191,8 +192,12 @@ class Posterior:
         means = (offsets + rows @ state - shifts * variances) / kept
         variances /= kept
         cavity = Rise(means, variances + rises.remainders.var(axis=1), rises.level)
-        if first:
-            for at in np.flatnonzero([site.ordinary for site in sites]):
+        # An early forecast's errors would be blamed on the detector for ever. Readings show its
+        # noise quickly enough to be weighed afresh, against their cavities.
+        if first or not likelihood.relative:
+            likelihood.detector.reset()
+            ordinary = np.flatnonzero([site.ordinary for site in sites])
+            for at in ordinary if first else ordinary[:: -1 - len(sites) // _WEIGHED]:
                 one = Rise(means[at, None], cavity.variance[at, None], cavity.level[at, None])
                 likelihood.weigh(one, values[at])
             likelihood.detector.summarise()
@@ -251,7 +256,7 @@ class Posterior:
         self.gaussian.update(*self.steps[-1])
         self._sites.append(site)
         if site.ordinary:
-            self.likelihood.weigh(rise, site.value)
+            self.likelihood.note(rise, site.value)
             self.likelihood.detector.summarise()
 
 

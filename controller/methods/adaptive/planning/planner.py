@@ -145,7 +145,7 @@ class Planner:
         rise, reach = posterior.forecast(rises)
         gains = posterior.likelihood.information(rise)
         gains *= self.decision.value(posterior.as_channels(reach))
-        weight = _STRONG * posterior.likelihood.relative + _THRIFTY * self.thrifty
+        weight = _STRONG + _THRIFTY * self.thrifty
         best = int((gains * (amplitudes / (amplitudes.max() + TINY)) ** weight).argmax())
         self.gain = float(gains[best])
         return best, rise

@@ -23,11 +23,12 @@ _SLIPS = 0.02  # the chance that a foreseen bit fails all the same
 
 
 def excess_power(
-    planner: Planner, excesses: FloatArray, weights: FloatArray
+    planner: Planner, excesses: FloatArray, weights: FloatArray, most_noise: float = np.inf
 ) -> Generator[Probe, bool, FloatArray]:
     """One interval of a sequential test. Returns the new weights of the hypotheses.
 
     Each is an excess: white power that the posterior does not know of, over that which it does.
+    `most_noise` bounds the detector's, in amplitude, where it may have been blamed for an excess.
     """
     posterior, decision, space = planner.posterior, planner.decision, planner.space
     held, rng, detector = posterior.history.held, posterior.rng, posterior.likelihood.detector
@@ -48,6 +49,10 @@ def excess_power(
     rises = found.less(posterior.amplitude(held.probe), np.full(1, power**0.5))
     rise = posterior.forecast(rises)[0]
     bias, noise = detector.errors(rise.level)
+    bias, noise = (
+        np.minimum(bias, most_noise * rise.level),
+        np.minimum(noise, (most_noise * rise.level) ** 2),
+    )
     exposed = rises.rows**2 @ np.repeat(powers, 2 * space.antennas) / 2
     variances = np.maximum(rise.variance + excesses[:, None] * exposed, 0) + noise
     chances = chance((rise.mean + bias) / np.sqrt(variances), detector.outliers + _SLIPS)

@@ -38,7 +38,7 @@ def quick_to_flip(space: Space) -> bool:
 
 def flipping(run: Run) -> Stage:
     """The first ascent. Ends early if the detector is too coarse for it."""
-    known = flipped_best(run.history.observations) or run.earlier
+    known = None if run.hint else flipped_best(run.history.observations) or run.earlier
     run.ascents = ascents = Ascents(run, known or run.hint)
     run.planner, run.answer = None, ascents.best
     if run.space.antennas == 1:

@@ -26,6 +26,7 @@ from controller.methods.base import Probe, Search, Setting
 _WINDOW = 256  # cells: the table then has about 300,000 entries, whatever the surface's size
 USUAL_SEARCH = 35  # bits, with its test
 _SEARCHES = (8, 90)  # the shortest and the longest
+_MOST_READINGS = 30  # in a search of one window, and more where the rest adds to the static path
 _LEAST_GROUPS = 24  # fewer are learned one by one as quickly as a focus is found
 _MOST_ENTRIES = 1 << 16  # cells x antennas; a wavefront takes a hundred times as many numbers
 _QUICK = 100  # intervals: a clean detector that needs no more is not worth risking a search on
@@ -42,13 +43,14 @@ _FIRST_DITHERS = 12  # an antenna, before the misfit is measured; they gain the 
 _COVERED = 0.85  # the least coherence of any group, for the whole surface to count as learned
 _CELLS_A_DITHER = 16  # bounds the wait for that
 _MOST_TESTS = 20
-_SURE = 0.9
+_SURE = 0.93
+_MOST_NOISE = 0.04  # of an amplitude, in these tests
 # Misfits: the power that the wavefront does not explain, over that which it does.
 _MISFITS = np.geomspace(0.03, 60, 20)
 _SEARCH_MISFIT = 0.2  # generous, since a search only has to find the right lobe
 _POOR = 0.025  # times √groups: so many groups are then in doubt that flipping all is quicker
 _VERY_POOR = 1.5  # the wavefront alone would deliver under half of the ideal
-_NO_FOCUS = 8.0  # the best of so many foci fits any channel this well
+_NO_FOCUS = 6.0  # the best of so many foci fits any channel this well
 
 
 def worth_focusing(run: Run) -> bool:
@@ -84,7 +86,7 @@ class Focusing:
 
     def __init__(self, run: Run) -> None:
         self._run, self.aperture = run, Aperture(run.capabilities, run.space)
-        self._faults, self._cells, self._attempted = _NO_FAULT, _WINDOW, False
+        self._faults, self._cells, self._attempts = _NO_FAULT, _WINDOW, 0
         self.first = 0
         """The present search's first observation."""
         self.recorded = False
@@ -138,11 +140,13 @@ class Focusing:
     def attempt(self) -> Generator[Probe, bool, bool]:
         """Whether it found a focus."""
         observations = self._run.history.observations
-        began = len(observations) if self._attempted else self.first
-        self._attempted = True
+        began = len(observations) if self._attempts else self.first
+        self._attempts += 1
         while len(made := observations[max(began, self.first) :]) <= _SEARCHES[1]:
             if len(made) > _SEARCHES[0] and self.search.found:
                 return True
+            if self._read_enough(len(made)):
+                return self._attempts == 1
             if (faults := self._suspected(made)) is not self._faults:
                 self._faults = faults
                 self.restart()
@@ -161,9 +165,21 @@ class Focusing:
         noisy = run.space.feedback != "power" and (yield from run.test_noise())
         if noisy and self._faults is _NO_FAULT:
             self._faults = _FLOORS
-        run.hint = run.best()
+        run.hint = run.answer()
+        if self._attempts < 2 and (run.space.feedback == "power" or run.earlier is not None):
+            run.earlier = None  # it may have misled the search
+            return True
         allowance = _ALLOWANCE[noisy] * blind_intervals(run.space)
         return spent < max(allowance, 4 * USUAL_SEARCH * run.track)  # an endless run can spare more
+
+    def _read_enough(self, count: int) -> bool:
+        """Readings soon refute a false focus in refining, where they also teach more."""
+        clear = self._run.space.feedback == "power" and self._faults is _NO_FAULT
+        return (
+            clear
+            and count * self._attempts
+            > _MOST_READINGS * max(self.aperture.grid.size / _WINDOW, 1) ** 0.5
+        )
 
     def _ask(self) -> Search:
         yield self._run.space.probe(self.search.propose())
@@ -246,11 +262,18 @@ def refining(run: Run) -> Stage:
         ):
             run.hint = run.best()
             return "poor"
-    elif _prior(run).misfit > _NO_FOCUS:
-        return "refuted"
     yield from _dither(run, _FIRST_DITHERS)
+    if _prior(run).misfit > _NO_FOCUS or _prior(run).faded:
+        return "refuted"
     planner.steady = not space.power_control or run.track
     return "sharp"
+
+
+def outgrown(run: Run) -> bool:
+    """Whether polishing has found so much besides the focus that the focus only misleads."""
+    prior = run.planner and run.planner.posterior.gaussian.prior
+    most = _NO_FOCUS if run.space.antennas == 1 else _VERY_POOR
+    return isinstance(prior, FocusPrior) and (prior.misfit > most or prior.faded)
 
 
 def _prior(run: Run) -> FocusPrior:
@@ -263,7 +286,8 @@ def _prior(run: Run) -> FocusPrior:
 def _dither(run: Run, count: int) -> Search:
     """So many questions, and more until the whole surface is covered."""
     for asked in range(count + _prior(run).tangent.carrier.size // _CELLS_A_DITHER):
-        if run.changed or (asked >= count and _prior(run).tangent.coherence.min() > _COVERED):
+        covered = asked >= count and _prior(run).tangent.coherence.min() > _COVERED
+        if covered or run.changed or _prior(run).faded:
             return
         yield from run.ask()
 
@@ -275,12 +299,16 @@ def _measured_misfit(run: Run, roughly: bool) -> Generator[Probe, bool, float]:
     # Heavy tails, since a wrong wiring map is far from any estimate.
     misfits, weights = _MISFITS, 1 / (1 + np.log(_MISFITS / now) ** 2 / 2)
     if roughly:
-        misfits, weights = np.array([now, _VERY_POOR, 4 * _NO_FOCUS]), np.array([2.0, 1.0, 3.0])
+        misfits, weights = np.array([now, _VERY_POOR, 5 * _NO_FOCUS]), np.array([2.0, 1.0, 3.0])
     weights, logs = weights / weights.sum(), np.log(misfits)
     for _ in range(_MOST_TESTS):
-        weights = yield from excess_power(run.planner, (misfits - now).clip(0), weights)
+        weights = yield from excess_power(
+            run.planner, (misfits - now).clip(0), weights, _MOST_NOISE
+        )
         run.learn()
-        low, high = (_NO_FOCUS, _NO_FOCUS) if roughly else (0.3, _VERY_POOR)
+        low, high = (
+            (_NO_FOCUS, _NO_FOCUS) if roughly else (0.3, _NO_FOCUS if run.noisy else _VERY_POOR)
+        )
         if max(weights @ (misfits < low), weights @ (misfits > high)) > _SURE:
             break
         if not roughly and weights @ (logs - weights @ logs) ** 2 < 0.4:

@@ -13,7 +13,8 @@ from controller.methods.adaptive.planning.planner import LEAST_POWER, Planner
 from controller.methods.adaptive.planning.stopping import StoppingRule, usual_intervals
 from controller.methods.adaptive.run import Run, Stage
 from controller.methods.adaptive.space import TINY, BeamSpace, Settings, Space, SurfaceSpace
-from controller.methods.adaptive.stages.verifying import chance_of_change
+from controller.methods.adaptive.stages.focusing import outgrown
+from controller.methods.adaptive.stages.verifying import confirmed, loss_to_change
 from controller.methods.base import Probe, Search
 from drivers.interfaces import ComplexArray
 
@@ -53,17 +54,25 @@ def polishing(run: Run) -> Stage:
     while True:
         if run.witness is None and run.claim > _WITNESS:
             run.witness, witnessed = planner.frozen(), len(run.history)
-        if run.changed:
+        if run.changed and (yield from confirmed(run)):
             return "changed"
+        if outgrown(run):
+            run.hint = run.best()
+            return "poor"
         yield from run.ask()
         count = len(run.history)
         if run.track:
-            if count > first + usual_intervals(run.space) or planner.decision.regret < _TRACK_FROM:
+            # Tracking never revises how it linearised a reading, so that must be right by then.
+            ready = planner.posterior.likelihood.relative or count > min(8 * run.space.size, 100)
+            late = count > first + usual_intervals(run.space)
+            if late or (ready and planner.decision.regret < _TRACK_FROM):
                 return "done"
         elif rule.met(run.claim, count) or (run.left == _CLOSING and count > 10 * _CLOSING):
             return "done"
         elif run.witness is not None and count > 2 * witnessed + _CLOSING:
-            if (yield from chance_of_change(run.witness, thorough=False)) > 0.5:
+            if (yield from loss_to_change(run.witness, thorough=False)) > 0.5 and (
+                yield from confirmed(run)
+            ):
                 return "changed"
             run.witness = None
             run.learn()
@@ -174,8 +183,8 @@ def _rayleigh(run: Run, space: Space) -> Generator[Probe, bool, Planner]:
         seen.append(run.history.observations[-1])
     opening = seen[:_OPENING]
     if space.feedback == "power":
-        opening = [one for one in seen if (one.reading or 0) > 0][:_OPENING] or opening
-        anchor = sorted(opening, key=lambda one: one.reading or 0)[len(opening) // 2]
+        opening = [one for one in seen if (one.reading or 0) > 0][: 8 * _OPENING] or opening
+        anchor = sorted(opening, key=lambda one: one.reading or 0)[3 * len(opening) // 4 - 1]
     else:
         anchor = [opening[0], *(one for one in opening if one.rose)][-1]
     prior = RayleighPrior(space, space.nearest(anchor.probe))

@@ -13,7 +13,7 @@ from controller.methods.adaptive.focus.prior import USUAL_DRIFT
 from controller.methods.adaptive.history import History
 from controller.methods.adaptive.run import Run, Stage
 from controller.methods.adaptive.space import TINY
-from controller.methods.adaptive.stages.verifying import chance_of_change
+from controller.methods.adaptive.stages.verifying import loss_to_change
 from controller.methods.base import Search
 
 _DRIFTS = (1e-7, 1e-1)  # the part of the channel's power that is renewed each interval
@@ -77,7 +77,7 @@ class _Tracker:
                     yield from self._ask() if asking else self._deliver()
                     if run.changed:
                         return
-            if (yield from chance_of_change(planner, False, _SUSPICION)) > 0.9:
+            if (yield from loss_to_change(planner, False, _SUSPICION)) > 0.6:
                 return
             history.forget()
 

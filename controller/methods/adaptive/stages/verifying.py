@@ -21,47 +21,67 @@ _PROVEN = 0.99
 _MOST_TESTS = 24
 _DISTANT = 0.8  # a rival that is expected to deliver more would win by noise alone
 _ROUNDS = 3  # that it must win
+_SAME = 0.75  # a repeated reading, over the first
+CLEAN = 0.003  # the detector's noise, below which single flips are heard
 
 
 def verifying(run: Run) -> Stage:
     """Against change, and then against a distant rival."""
-    planner, claim = run.planner, run.claim
-    change = 0.0 if run.ascents is None or (yield from run.ascents.holds()) else 1.0
-    if planner is not None and not change and run.ascents is None:
-        change = yield from chance_of_change(run.witness or planner, thorough=True)
+    planner, claim, loss = run.planner, run.claim, 0.0
+    if run.ascents is not None:
+        if not (yield from run.ascents.holds()):
+            loss = 1.0
+        elif planner is not None and planner.space is not run.space:
+            loss = yield from loss_to_change(planner, thorough=False)  # of the beam
+    elif planner is not None:
+        loss = yield from loss_to_change(run.witness or planner, thorough=True)
+        if loss > 0.5 and not (yield from confirmed(run)):
+            loss = yield from loss_to_change(planner, thorough=True)
         run.learn()
-        run.scale = 1 - change
-        run.assess()
-        if change < 0.5 and (yield from _beaten(run, planner)):
-            return "changed"
+        if loss < 0.5 and (yield from _beaten(run, planner)):
+            loss = 1.0
         run.learn()
-    elif planner is not None and not change and planner.space is not run.space:
-        change = yield from chance_of_change(planner, thorough=False)  # of the beam
-        run.claim *= 1 - change
-    if change > 0.5 or run.changed:
-        run.claim = 0.0
-        return "changed" if claim > 0.5 else "holds"
-    return "holds"
+    run.claim *= 1 - loss
+    return "changed" if loss > 0.5 and claim > 0.5 else "holds"
 
 
-def chance_of_change(
+def loss_to_change(
     planner: Planner, thorough: bool, suspicion: float = _SUSPICION
 ) -> Generator[Probe, bool, float]:
     """A sequential test, which ends once a change is unlikely or proven.
 
-    Only a `thorough` one waits to rule out a small change. Until that is proven it counts as the
-    share that it would cost.
+    Returns the share that a change is expected to have cost. Only a `thorough` test looks for a
+    small one.
     """
     if planner.space.size == 1:  # every setting is as good as any other
         return 0.0
     weights, losses = np.r_[1 - suspicion, suspicion * _CHANGES], _EXCESSES / (1 + _EXCESSES)
+    counted = slice(1 if thorough else 2, None)
     for _ in range(_MOST_TESTS):
         weights = yield from excess_power(planner, _EXCESSES, weights)
-        if 1 - weights[0] > _PROVEN:
-            return 1.0
-        if weights[2 - thorough :] @ losses[2 - thorough :] < _CLEARED[thorough]:
+        if (
+            weights[counted].sum() > _PROVEN
+            or weights[counted] @ losses[counted] < _CLEARED[thorough]
+        ):
             break
-    return float(weights @ losses)
+    loss = float(weights[counted] @ losses[counted])
+    # Under noise, starting again after a small change would cost more than it gains.
+    return 1.0 if weights[0] < 1 - _PROVEN and thorough and planner.noise() < CLEAN else loss
+
+
+def confirmed(run: Run) -> Generator[Probe, bool, bool]:
+    """Readings can confirm a change with no model: strong early probes no longer read the same."""
+    observations = run.history.observations
+    early = [one for one in observations[: len(observations) // 2] if (one.reading or 0) > 0]
+    if run.planner is None or run.space.feedback != "power" or not early:
+        return True
+    ratios = []
+    for one in sorted(early, key=lambda one: one.reading or 0)[-_ROUNDS:]:
+        yield Probe(one.probe.beams, one.probe.reflection)
+        ratios.append((observations[-1].reading or 0) / (one.reading or 1))
+    run.learn()
+    run.planner.posterior.likelihood.wild_run = 0
+    return not _SAME < np.median(ratios) < 1 / _SAME
 
 
 def _beaten(run: Run, planner: Planner) -> Generator[Probe, bool, bool]:
