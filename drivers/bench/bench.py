@@ -11,7 +11,7 @@ from typing import Self
 from drivers.bench.asking import Ask, ask_person
 from drivers.bench.config import BenchConfig, Changes, load_bench
 from drivers.bench.devices import BenchDevices
-from drivers.bench.equipment import equipment_names, file_names, lock_names
+from drivers.bench.equipment import equipment_names, file_names, lock_names, transmitter_locks
 from drivers.bench.turning import Turning
 from drivers.errors import InputError, RunStopped, blame, describe
 from drivers.interfaces import Device, Transmitter
@@ -220,6 +220,7 @@ class Bench(BenchDevices):
         failures: dict[str, Exception] = {}
         locks: set[str] = set()
         names = {r: lock_names(d, self.config.tables[r]) for r, d in self.devices.items()}
+        names["transmitter"] = transmitter_locks(self.transmitter, self.config)
         equipment = equipment_names(self.transmitter, self.config)
         requests = StopRequests([*equipment, *file_names(self.config.source, self.config.folder)])
         lock = job.locked if (job := current_job()) else locked

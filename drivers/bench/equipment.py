@@ -18,6 +18,14 @@ def lock_names(device: Device, table: Tables) -> tuple[str, ...]:
     return tuple(device.addresses) or ((typed,) if typed else ())
 
 
+def transmitter_locks(transmitter: Transmitter, config: BenchConfig) -> tuple[str, ...]:
+    """For a lab's driver that names no address, its bench file stands for the equipment."""
+    names = lock_names(transmitter, config.tables["transmitter"])
+    if names or not transmitter.switchable:
+        return names
+    return tuple(file_names(config.source, config.folder))
+
+
 def equipment_names(transmitter: Transmitter, config: BenchConfig) -> list[str]:
     """The names by which a stop request reaches whoever uses this transmitter."""
     table = config.tables["transmitter"]

@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 from drivers.bench.config import BenchConfig, Changes, Tables, read_tables, with_changes
-from drivers.bench.equipment import equipment_names, file_names, lock_names
+from drivers.bench.equipment import equipment_names, file_names, transmitter_locks
 from drivers.bench.salvage import salvage_transmitter
 from drivers.bench.schema import is_placeholder
 from drivers.bench.turning import Turning, warn_motor_may_be_moving
@@ -69,7 +69,7 @@ def _switch_rf_off(config: BenchConfig) -> RfState:
     transmitter = config.build("transmitter")
     assert isinstance(transmitter, Transmitter)
     requests = _post(equipment_names(transmitter, config))
-    locks = lock_names(transmitter, config.tables["transmitter"])
+    locks = transmitter_locks(transmitter, config)
 
     # Its holder goes first, since a radio or an instrument may take one connection only.
     _await_holder(requests, locks, _QUICK_ANSWER_S)

@@ -2,7 +2,10 @@
 
 import pytest
 
+from drivers import DeviceError
+from drivers.bench.config import load_bench
 from tests.support.command import bitbeam, bitbeam_json
+from tests.support.fakes import UnguardedBench
 
 LAB = """
 from bitbeam import Surface, create_method
@@ -46,3 +49,21 @@ def test_the_clash_is_named_and_the_way_out_works(tmp_path, file, module):
     (lab / "by-file.toml").write_text(BENCH.format(name=file))
     assert bitbeam_json("run", "lab/by-file.toml", "--out", "r", cwd=tmp_path)["intervals"] == 5
     assert "confirmed" in bitbeam("replay", "r", cwd=tmp_path).stdout
+
+
+def test_a_transmitter_that_names_no_address_is_locked_by_its_bench_file(tmp_path):
+    (tmp_path / "mute.py").write_text(
+        "from bitbeam import Receiver, Transmitter\n"
+        "class Source(Transmitter):\n    transmit = off = lambda *_: None\n"
+        "class Meter(Receiver):\n    compare = lambda *_: True\n"
+    )
+    for name in ("one", "other"):
+        (tmp_path / f"{name}.toml").write_text(
+            '[transmitter]\ndriver = "mute.py:Source"\nantennas = 2\npower = "1 W"\n'
+            '[receiver]\ndriver = "mute.py:Meter"\n'
+        )
+    one, again, other = (
+        UnguardedBench(load_bench(tmp_path / f"{name}.toml")) for name in ("one", "one", "other")
+    )
+    with one, other, pytest.raises(DeviceError, match="in use by another bitbeam"), again:
+        pass
