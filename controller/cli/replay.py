@@ -54,7 +54,7 @@ def _confirm(folder: Path, outcome: dict[str, Any]) -> None:
     if record.result is None or record.status != "done":
         print(f"The run is {record.status}; `bitbeam resume {folder}` goes on with it.")
     elif same_setting(best, record.result, record.capabilities.power_w):
-        print("The result is confirmed: the bits lead to the saved setting.")
+        print(f"The result is confirmed: the {record.result.feedback} lead to the saved setting.")
     else:
         support = _support(past.method, record)
         print(

@@ -36,6 +36,10 @@ class ExportedSetting:
     states: ComplexArray | None
 
 
+def is_export(arrays: dict[str, Any]) -> bool:
+    return all(name in arrays for name in _MARKS)
+
+
 def read_exported_settings(path: Path, every: bool) -> list[ExportedSetting]:
     """The export's one or best setting. All that it compared, if it has none or with `every`.
 
@@ -45,7 +49,7 @@ def read_exported_settings(path: Path, every: bool) -> list[ExportedSetting]:
     if suffix not in (".csv", ".mat", ".npz"):
         return []
     arrays = _from_csv(path) if suffix == ".csv" else ArrayFile(path, only=_NAMES).contents
-    if not all(name in arrays for name in _MARKS):
+    if not is_export(arrays):
         return []
     try:
         if (version := _number(arrays["format"])) > EXPORT_FORMAT:

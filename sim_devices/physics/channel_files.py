@@ -11,6 +11,7 @@ from drivers.bench.config import BenchConfig
 from drivers.errors import InputError
 from drivers.files.arrays import ArrayFile
 from drivers.files.columns import SPELLINGS
+from drivers.files.exported_settings import is_export
 from drivers.files.tabulated import Shape
 from drivers.interfaces import ComplexArray
 from drivers.notes import note
@@ -35,12 +36,12 @@ def read_channel(config: BenchConfig) -> tuple[ComplexArray, ComplexArray]:
         cascaded = _cascaded(file, file.choose(_CHANNEL_NAMES, besides=direct_name), config)
         if direct_name is not None and keys.direct_file is None:
             direct = _direct(file, direct_name, config)
-        file.say_what_was_taken()
+        _say_what_was_taken(file)
     if keys.direct_file is not None:
         with config.reader.at("simulation", "direct_file"):
             other = ArrayFile(keys.direct_file)
             direct = _direct(other, other.choose(_DIRECT_NAMES), config)
-            other.say_what_was_taken()
+            _say_what_was_taken(other)
     _warn_of_gain(file, cascaded, direct)
     return cascaded, direct
 
@@ -57,9 +58,14 @@ def _direct_alone(config: BenchConfig) -> ComplexArray:
         direct = _direct(file, file.named(_DIRECT_NAMES) or file.choose(_CHANNEL_NAMES), config)
         if np.abs(direct).max() < _USABLE_MODULI[0]:
             raise InputError(f"{path}: the channel is all zeros, so no energy would arrive")
-        file.say_what_was_taken()
+        _say_what_was_taken(file)
     _warn_of_gain(file, np.empty((0, len(direct)), dtype=np.complex128), direct)
     return direct
+
+
+def _say_what_was_taken(file: ArrayFile) -> None:
+    if not is_export(file.contents):  # whose names leave no doubt
+        file.say_what_was_taken()
 
 
 def _open(config: BenchConfig) -> ArrayFile:

@@ -27,7 +27,7 @@ _VIEWS: dict[str, Callable[[ComplexArray], ComplexArray]] = {
     "mirrored left to right": np.fliplr,
     "mirrored top to bottom": np.flipud,
     "upside down": np.flip,
-    "with rows and columns swapped": np.transpose,
+    "transposed (rows and columns swapped)": np.transpose,
     "mirrored in its other diagonal": lambda grid: np.flip(grid).T,
     "turned a quarter turn clockwise": np.rot90,
     "turned a quarter turn anticlockwise": lambda grid: np.rot90(grid, -1),

@@ -97,7 +97,7 @@ def test_pandas_is_optional(runs, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("suffix", [".mat", ".npz", ".csv"])
-def test_an_estimate_loads_as_a_channel_that_gives_the_runs_powers(runs, tmp_path, suffix):
+def test_an_estimate_loads_as_a_channel_that_gives_the_runs_powers(runs, tmp_path, suffix, caplog):
     record = load_record(runs / "ce")
     files = {"simulation.channel_file": export_record(record, tmp_path / f"out{suffix}")[0]}
     if suffix == ".csv":
@@ -106,6 +106,7 @@ def test_an_estimate_loads_as_a_channel_that_gives_the_runs_powers(runs, tmp_pat
     with simulate("paper", changes | {key: str(path) for key, path in files.items()}) as bench:
         best_w = bench.truth.evaluate(record.result.beams, record.result.reflection)
         probes_w = list(map(bench.truth.evaluate, record.beams, record.reflection))
+    assert "took channel" not in caplog.text
     assert best_w == pytest.approx(record.result.simulation["harvested_w"], rel=0.05)
     assert probes_w == pytest.approx(record.simulated_w, abs=0.05 * best_w)
 
