@@ -79,12 +79,12 @@ class ScpiTransmitter(Transmitter):
         if not self._is_transmitting:
             return
         with self.checking_for_stops():
-            doubtful = [output for output in self._outputs if not output.has_held()]
-        if doubtful:
+            changed = [output for output in self._outputs if not output.has_held()]
+        if changed:
             problem = "was reset or reported an error during the interval"
             if not self.keeps_phase:
                 problem += "; a reset can shift its phase against the other generators"
-            raise DoubtfulInterval(doubtful[0].session.device, problem)
+            raise DoubtfulInterval(changed[0].session.device, problem)
 
     def off(self) -> None:
         self._switch_all_off()

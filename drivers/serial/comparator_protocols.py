@@ -148,7 +148,7 @@ class LineProtocol:
         self._link.received += unfinished  # may be half a banner
 
     def _refuse_unexpected(self, line: bytes) -> None:
-        """Raise if a line that is not the awaited answer puts the reference in doubt."""
+        """Raise if a line that is not the awaited answer may have moved the reference."""
         if line in self._bits:
             raise Setback("an answer came that was not asked for; is the timeout too short?")
         if self._banner and self._banner.strip() in line:

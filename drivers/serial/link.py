@@ -101,8 +101,8 @@ class SerialLink:
         """End the retries of a `persist` that is under way in another thread."""
         self.is_open = False
 
-    def doubt(self, problem: str, command: str) -> DoubtfulInterval:
-        # The record keeps a doubt's problem but not its device, so the panel goes in both.
+    def unreliable(self, problem: str, command: str) -> DoubtfulInterval:
+        # The record keeps a fault's problem but not its device, so the panel goes in both.
         named = f"{self._panel}: {problem}" if self._panel else problem
         return DoubtfulInterval(self.name, named, command)
 

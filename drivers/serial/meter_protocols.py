@@ -76,7 +76,7 @@ class MeterProtocol(ABC):
         return self._fresh_lines()
 
     def _learn_form(self) -> None:
-        """A board may print anything while it starts, so any doubt waits for `boot` to end."""
+        """A board may print anything while it starts, so a refusal waits for `boot` to end."""
         lines = self.lines
         lines.form = None
         lines.discard()
@@ -206,7 +206,7 @@ class Asked(MeterProtocol):
             _RESYNC_COMPARISONS,
         )  # stays so if this fails or is interrupted
         if self.lines.discard() and not resyncs:
-            raise link.doubt(
+            raise link.unreliable(
                 "a reading came that was not asked for, so the last one may have been an old one; "
                 "if the meter prints by itself, remove `request`",
                 "compare",
@@ -218,7 +218,7 @@ class Asked(MeterProtocol):
                 readings += self.lines.collect(link.timeout_s + self._interval_s)
                 resyncs = resyncs or _RESYNC_COMPARISONS
             if len(readings) > _MANY_LINES:
-                raise link.doubt("the meter prints by itself; remove `request`", "compare")
+                raise link.unreliable("the meter prints by itself; remove `request`", "compare")
             answers.append(readings[-1])
         self._resyncs = max(resyncs - 1, 0)
         return answers

@@ -143,7 +143,7 @@ class _RisBoard(Board):
         if not held or (self._pattern == _ALL_OFF and self._saw_banner):
             self._pattern = None
             problem = "the pattern did not hold; a digit was damaged, or the board restarted"
-            raise link.doubt(problem, "?Pattern")
+            raise link.unreliable(problem, "?Pattern")
 
     def greet(self) -> str:
         self._serial_number = None

@@ -37,9 +37,9 @@ class _PinBoard(Board):
         raise DeviceError(self.link.name, f"{_RESTARTED} ({TRIES} times over)", "write")
 
     def verify(self) -> None:
-        if self._written and self.link.is_open and (doubt := self._doubt()):
+        if self._written and self.link.is_open and (problem := self._suspected_fault()):
             self._written = False
-            raise self.link.doubt(doubt, "verify")
+            raise self.link.unreliable(problem, "verify")
 
     @abstractmethod
     def _latch(self, patterns: list[IntArray]) -> None:
@@ -50,7 +50,7 @@ class _PinBoard(Board):
         """Whether it is certain that the pattern just written is gone."""
 
     @abstractmethod
-    def _doubt(self) -> str | None:
+    def _suspected_fault(self) -> str | None:
         """Why the last pattern may not have held, if there is a reason."""
 
 
@@ -83,7 +83,7 @@ class ReferencePinBoard(_PinBoard):
             return True
         return False
 
-    def _doubt(self) -> str | None:
+    def _suspected_fault(self) -> str | None:
         return _RESTARTED if self._has_restarted() else None
 
 
@@ -123,7 +123,7 @@ class FramedPinBoard(_PinBoard):
     def _has_restarted(self) -> bool:
         return bool(self._banner) and self._banner in self.link.received
 
-    def _doubt(self) -> str | None:
+    def _suspected_fault(self) -> str | None:
         """Such a board cannot be asked, so all that counts is what it says unasked."""
         try:
             return self._unasked_problem()
