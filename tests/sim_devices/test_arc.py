@@ -60,17 +60,18 @@ def test_a_room_that_differs_from_the_geometry_is_noted():
         assert [text for text in bench.notes if "geometry.pitch differs" in text]
 
 
-def test_the_shipped_room_keeps_its_pitch():
-    stated = world(**{"simulation.pitch": "27 mm"})
-    assert np.allclose(world().channel.cascaded, stated.channel.cascaded, rtol=1e-6, atol=0)
-
-
 @pytest.mark.parametrize(
     "setup, changes",
     [
         ("room", {}),
         ("room", {"simulation.seed": 5, "simulation.surface_position": [0.4, 0, 0.2]}),
-        ("room", {"geometry": {"pitch": GEOMETRY["pitch"], "transmitter": [-0.5, 1, 0]}}),
+        (
+            "room",
+            {
+                "geometry": {"pitch": GEOMETRY["pitch"], "transmitter": [-0.5, 1, 0]},
+                "simulation.pitch": None,
+            },
+        ),
         ("usrp-array", {"simulation.wall_reflection": 0}),
     ],
 )

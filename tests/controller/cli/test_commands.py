@@ -73,7 +73,9 @@ def test_help_imports_nothing_heavy():
         "import sys; from controller.cli.app import app; "
         "app(['--help'], standalone_mode=False); print(*sys.modules)"
     )
-    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    loaded = (
+        subprocess.check_output([sys.executable, "-c", code], text=True).splitlines()[-1].split()
+    )
     assert "typer" in loaded and not {"numpy", "zmq", "pydantic", "matplotlib"} & set(loaded)
 
 

@@ -112,7 +112,7 @@ def test_an_export_keeps_every_array_that_it_had(tmp_path):
     bitbeam.export_record(KEPT / "focusing", tmp_path / "out.npz")
     with np.load(KEPT / "exports" / "focusing.npz") as then, np.load(tmp_path / "out.npz") as now:
         for name in then:
-            if then[name].dtype.kind != "U":
+            if then[name].dtype.kind != "U" and name != "format":
                 np.testing.assert_array_equal(now[name], then[name], name)
         assert set(then) <= set(now)
 

@@ -82,7 +82,7 @@ def test_a_move_has_the_length_asked_for(move, least, most):
         ({"receiver_position": [0, 9, 0]}, "receiver_position: .* outside the room"),
         ({"transmitter_position": [1, 0, 0]}, "not in front"),
         ({"rician_factor": 2}, "rician_factor has no effect"),
-        ({"channel": "paper"}, "design_frequency has no effect"),
+        ({"channel": "paper"}, "pitch has no effect"),
         ({"room_to": [-3, 5, 2]}, "under that of room_to"),
     ],
 )
