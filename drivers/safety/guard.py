@@ -65,7 +65,7 @@ class Guard:
     def beat(self, left_s: float) -> None:
         """Be watched: switch off unless the next beat comes soon, and after `left_s` at most."""
         self._resting = False
-        self._send(repr(left_s))
+        self._send(repr(float(left_s)))  # numpy's own repr is not a number
 
     def rest(self) -> None:
         """Switch off only if the controller dies."""

@@ -3,12 +3,16 @@
 import os
 import subprocess
 import sys
+from types import SimpleNamespace
 
+import numpy as np
 import psutil
 import pytest
 
 from drivers import DeviceError, open_bench
+from drivers.bench.config import load_bench
 from drivers.safety import child
+from drivers.safety.guard import Guard
 from drivers.safety.interpreter import python_executable
 from sim_devices import simulate
 from tests.support.command import eventually, read_until
@@ -112,3 +116,12 @@ def test_a_sweeps_worker_starts_inside_matlab_and_ends_with_its_parent_as_on_win
     finally:
         for other in psutil.wait_procs(others, timeout=0)[1]:
             other.kill()
+
+
+def test_the_guard_can_read_a_time_limit_that_numpy_worked_out(monkeypatch):
+    """As on resuming a run with --for. A line that it cannot read ends the guard."""
+    lines = []
+    child = SimpleNamespace(send=lambda line: lines.append(line) or True)
+    monkeypatch.setattr("drivers.safety.guard.Child", lambda *_: child)
+    Guard(load_bench("paper"), (), []).beat(np.float64(2.5))
+    assert list(map(float, lines)) == [2.5]
