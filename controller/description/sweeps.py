@@ -82,7 +82,8 @@ def _rows(rows: Sequence[Row]) -> list[Row]:
     bounded = any(row["gain_db"] is None for row in rows)
     shown = []
     for row in rows:
-        cells = {"Method": f"{row['rank'] or '-'}. {row['method']}", "Feedback": row["feedback"]}
+        place = f"{row['rank']}. " if row["rank"] else ""
+        cells = {"Method": place + row["method"], "Feedback": row["feedback"]}
         if flat_differs:
             cells["Gain over flat"] = str(_gain(row, _OVER_FLAT))
         cells["Gain over uniform"] = _over_uniform(row)
