@@ -73,6 +73,7 @@ class BenchConfig:
         self.feedback = top.feedback
         self.has_surface = "surface" in tables
         self.static_path = top.static_path or not self.has_surface
+        self.power_control = top.power_control
         self.retries = top.retries
 
         roles = [role for role in schema.ROLES if role != "surface" or self.has_surface]

@@ -52,7 +52,7 @@ class BenchDevices:
             peak_hold=self.receiver.peak_hold,
             static_path=self.config.static_path,
             layout=self.config.grouping.layout or None,
-            power_control=self.transmitter.power_control,
+            power_control=self.transmitter.power_control and self.config.power_control,
             feedback=feedback_of(self.receiver) if self.config.wants_readings else "bits",
         )
 

@@ -66,6 +66,7 @@ class BenchKeys:
     interval_s: Annotated[float, Field(gt=0, le=60)] = 5e-3
     settle_s: Annotated[float, Field(ge=0, le=60)] = 1e-3
     static_path: bool = True
+    power_control: bool = True
     retries: Retries = 8
     feedback: Literal["bits", "readings"] = "bits"
 

@@ -141,7 +141,7 @@ class FreeRunning(MeterProtocol):
         link.advice = "; then check that `timeout` is longer than the time between its lines"
         if not link.address.is_udp:
             link.advice += ", or set `request` if it must be asked"
-        link.advice += ". It must also answer at low power, so a tag needs a supply of its own"
+        link.advice += ". For a tag that is silent at low power, set power_control = false"
 
     def _fresh_lines(self) -> list[Line]:
         lines = self.lines

@@ -102,3 +102,14 @@ def test_the_simulator_gives_the_reading_behind_each_bit_and_only_when_asked():
     bits, readings = zip(*played(READINGS), strict=True)
     assert list(bits[1:]) == list(np.diff(readings) >= 0) and len(set(bits)) == 2
     assert played({}) == [(bit, None) for bit in bits]
+
+
+@pytest.mark.parametrize("feedback", ["bits", "readings"])
+def test_without_power_control_a_tag_always_has_full_power(feedback):
+    levels = []
+    with fake_bench(changes={"power_control": False, "feedback": feedback})[0] as bench:
+        result = run(
+            bench, budget=40, on_interval=lambda i: levels.append(np.vdot(i.beams, i.beams))
+        )
+    assert result.gain_db > 0
+    assert np.allclose(levels, bench.capabilities.power_w)
