@@ -36,39 +36,34 @@ validation:
   anchors: warn
 nav:
   - Home: index.md
-  - Learn:
+  - Getting started:
       - tutorial.md
-      - glossary.md
-  - At the bench:
       - lab-setup.md
       - rf-safety.md
+  - How-to:
       - checking.md
       - watching.md
       - measuring.md
       - beam-pattern.md
-      - settings.md
       - reports.md
-      - exports.md
       - studies.md
-  - Equipment:
+      - extending.md
+  - Reference:
+      - commands.md
       - bench-files.md
       - data-files.md
       - radios.md
       - scpi-instruments.md
       - serial-devices.md
-      - positioners.md
       - simulator.md
-  - Methods:
       - methods.md
+      - records.md
+      - api.md
+      - glossary.md
+  - Theory:
       - adaptive.md
       - adaptive-focus.md
       - statistics.md
       - paper.md
       - figures.md
-  - Programming:
-      - commands.md
-      - extending.md
-      - api.md
-      - records.md
-      - protocols.md
       - architecture.md

@@ -1,4 +1,4 @@
-"""Everything that an export holds, as named arrays. docs/exports.md lists them."""
+"""Everything that an export holds, as named arrays. docs/reports.md lists them."""
 
 from __future__ import annotations
 

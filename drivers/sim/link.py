@@ -1,4 +1,4 @@
-"""The simulator's messages, and a client that sends them. docs/protocols.md describes both."""
+"""The simulator's messages, and a client that sends them. docs/simulator.md describes both."""
 
 from __future__ import annotations
 
