@@ -109,7 +109,10 @@ def test_without_power_control_a_tag_always_has_full_power(feedback):
     levels = []
     with fake_bench(changes={"power_control": False, "feedback": feedback})[0] as bench:
         result = run(
-            bench, budget=40, on_interval=lambda i: levels.append(np.vdot(i.beams, i.beams))
+            bench,
+            "adaptive",
+            budget=40,
+            on_interval=lambda i: levels.append(np.vdot(i.beams, i.beams)),
         )
     assert result.gain_db > 0
     assert np.allclose(levels, bench.capabilities.power_w)
