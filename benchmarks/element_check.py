@@ -88,7 +88,7 @@ def _column(unit: str | None, seeds: int) -> dict[str, str]:
     }
 
 
-def boards(seeds: int = 2) -> None:
+def boards(seeds: int = 5) -> None:
     readings, bits = (_column(unit, seeds) for unit in ("W", None))
     markdown(["", "from readings", "from bits"], ([n, readings[n], bits[n]] for n in readings))
 

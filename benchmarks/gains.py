@@ -22,7 +22,7 @@ def _gain_row(by: str, runs: int) -> list[Any]:
     return [by, *counts, held, f"{max(t['error'] for t in bounded):.2f} dB", f"{spent:.0f}"]
 
 
-def run(runs: int = 100) -> None:
+def run(runs: int = 200) -> None:
     header = ["a run's gain, from", "figures", "bounds", "not known", "false alarms"]
     header += ["hold the truth", "worst error", "median intervals"]
     markdown(header, (_gain_row(by, runs) for by in UNITS))
@@ -33,13 +33,13 @@ def _measure_cells(scene: dict[str, Any], unit: str | None, runs: int) -> list[s
     found = {key: np.array([t[key] for t in trials]) for key in trials[0]}
     return [
         str(np.isfinite(found["error"]).sum()),
-        f"{np.fmax.reduce(found['error']):.2f}",
+        f"{np.fmax.reduce(found['error']):.2f}".replace("nan", "–"),
         *(str(found[key].sum()) for key in ("holds mean", "holds first")),
         f"{np.median(found['intervals']):.0f}",
     ]
 
 
-def measure(runs: int = 40) -> None:
+def measure(runs: int = 100) -> None:
     """Each cell is from bits, then from readings."""
 
     def row(name: str, scene: dict[str, Any]) -> list[str]:
