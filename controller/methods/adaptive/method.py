@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Generator
-from copy import copy
+from copy import deepcopy
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from controller.numerics.threads import one_thread
 from drivers.errors import InputError
 from drivers.interfaces import Capabilities
 
+_REPLACES = 0.5  # the claim at which a new answer replaces the one from before a change
 _MOST_CHANGES = 3  # after which a run that is not tracking ends, and claims nothing
 
 
@@ -56,6 +57,8 @@ class Adaptive(OpenMethod):
         self._history = History()
         self._start: Setting | None = None
         self._run: Run | None = None
+        self._fallback: Setting | None = None
+        """The answer from before a change. It stays for a while, in case the alarm was false."""
         self._planned = True
 
     def search(self) -> Search:
@@ -66,14 +69,14 @@ class Adaptive(OpenMethod):
         )
         if self.track:
             since_last_delivery(run)
-        changes = 0
+        changes, self._fallback = 0, None
         while (yield from self._play(run)) == "changed" and (self.track or changes < _MOST_CHANGES):
             changes += 1
             fits = run.capabilities
             if changes > 1 and fits.feedback == "power" and not self.track:
                 fits = replace(fits, feedback="level")  # perhaps the readings are not linear
-            last, run = run.best(), Run(fits, History(), rng, self.track, self.target)
-            run.answer = partial(copy, last)
+            self._fallback = self._fallback or run.best()
+            run = Run(fits, History(), rng, self.track, self.target)
 
     def tell(self, rose: bool, reading: float | None = None) -> None:
         with one_thread():
@@ -96,7 +99,8 @@ class Adaptive(OpenMethod):
 
     def best(self) -> Setting:
         with one_thread():
-            return self._present_run().best()
+            run = self._present_run()
+            return deepcopy(self._fallback) or run.best()
 
     def support(self, setting: Setting) -> float:
         with one_thread():
@@ -141,6 +145,10 @@ class Adaptive(OpenMethod):
         assert self._run is not None
         return self._run
 
+    def _publish(self, claim: float) -> None:
+        self._fallback = None if claim > _REPLACES else self._fallback
+        self.expected_share = 0.0 if self._fallback else float(claim)
+
     def _play(self, run: Run) -> Generator[Probe, bool, str]:
         """Go through the stages. Each bit reaches the history before it reaches the stage."""
         self._run, name = run, route.choose(run, route.FIRST)
@@ -152,14 +160,15 @@ class Adaptive(OpenMethod):
             try:
                 probe = next(stage)
                 while True:
-                    self.stage, self.expected_share, self._planned = name, run.claim, False
+                    self.stage, self._planned = name, False
+                    self._publish(run.claim)
                     rose = yield probe
                     self._history = run.history
                     run.history.add(probe, rose, self.reading)
                     probe = stage.send(run.history.observations[-1].rose)
             except StopIteration as end:
                 outcome = end.value
-            self.expected_share = 0.0 if outcome == "changed" else run.claim
+            self._publish(0.0 if outcome == "changed" else run.claim)
             name = (
                 None
                 if outcome == "changed"

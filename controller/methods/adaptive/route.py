@@ -82,7 +82,7 @@ STAGES: dict[str, tuple[Callable[[Run], Stage], Callable[[Run], bool]]] = {
     "beam": (learning.beam, lambda run: run.space.antennas > 1),
     "learning": (
         learning.learning,
-        lambda run: run.ascents is None or not run.ascents.clean or run.track,
+        lambda run: run.ascents is None or not run.ascents.clean or run.noisy or run.track,
     ),
     "polishing": (learning.polishing, lambda run: True),
     "restarting": (flipping.restarting, _may_restart),
@@ -107,6 +107,7 @@ TRANSITIONS: dict[tuple[str, str], tuple[str, ...]] = {
     ("flipping", "noisy"): ("learning",),
     ("surface", "noisy"): ("learning",),
     ("surface", "done"): ("beam",),
+    ("beam", "noisy"): ("learning",),
     ("beam", "done"): ("polishing",),
     ("beam", "flipped"): ("restarting", "verifying"),
     ("learning", "done"): _LAST,

@@ -45,8 +45,6 @@ class Run:
     """Counted from the history's start."""
     earlier: Setting | None = None
     """An earlier answer. It stays the answer until the posterior knows a better one."""
-    attempts: int = 0
-    """The runs before this one that ended in a change."""
 
     answer: Callable[[], Setting] = field(init=False)
     claim: float = 0.0
@@ -83,7 +81,7 @@ class Run:
         return self.planner is not None and self.planner.posterior.likelihood.wild_run >= _WILD_RUN
 
     def best(self) -> Setting:
-        best = self.answer() if self.earlier is None or self._overtaken else self.earlier
+        best = (None if self._overtaken else self.earlier) or self.answer()
         return Setting(best.beams.copy(), best.reflection.copy())
 
     def likelihood(self, unit: float = 1.0) -> Likelihood:

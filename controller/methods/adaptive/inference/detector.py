@@ -62,9 +62,6 @@ class Detector:
     def __init__(self) -> None:
         self._deviation, self._bias, self._log_prior = _grid()
         self._root_deviation = np.sqrt(self._deviation)
-        self.reset()
-
-    def reset(self) -> None:
         self._log_chance = np.zeros_like(self._log_prior)
         self.summarise()
 

@@ -64,10 +64,6 @@ class Likelihood(ABC):
     def weigh(self, rise: Rise, value: float) -> None:
         """Let the detector learn from one term."""
 
-    def note(self, rise: Rise, value: float) -> None:
-        """Take a new term, with the forecast that was made before it."""
-        self.weigh(rise, value)
-
 
 class Bits(Likelihood):
     """The probit likelihood. A value is +1 for a rise and -1 for a fall."""
@@ -162,9 +158,6 @@ class Readings(Likelihood):
             # Relative to an outlier, which could be anywhere up to about twice the level.
             usual = 2 * level * density((value - rise.mean[0]) / spread) / spread
             self.detector.weigh(OUTLIERS + (1 - OUTLIERS) * usual)
-
-    def note(self, rise: Rise, value: float) -> None:
-        if value not in self._limits[::2]:
             variance = rise.variance[0] + self._noise(np.maximum(rise.level, abs(value)))[0]
             wild = (value - rise.mean[0]) ** 2 > _WILD**2 * variance
             self.wild_run = self.wild_run + 1 if wild else 0

@@ -21,7 +21,6 @@ from drivers.interfaces import ComplexArray, FloatArray
 _DRAWS = 32  # of the channel, which show what linearising leaves; fewer of a large one
 _DAMPING = 0.75  # all sites move at once, and would overshoot
 _PASS_SPACING = 14  # a pass is made whenever the sites have grown by this fraction of themselves
-_WEIGHED = 48  # readings, spread over the run
 _FIRST_PASSES = 6  # over a history that is read at once
 _MOST_SITES = {False: 6000, True: 512}  # in a small channel and a large one; then they are folded
 
@@ -192,19 +191,15 @@ class Posterior:
         means = (offsets + rows @ state - shifts * variances) / kept
         variances /= kept
         cavity = Rise(means, variances + rises.remainders.var(axis=1), rises.level)
-        # An early forecast's errors would be blamed on the detector for ever. Readings show its
-        # noise quickly enough to be weighed afresh, against their cavities.
-        if first or not likelihood.relative:
-            likelihood.detector.reset()
-            ordinary = np.flatnonzero([site.ordinary for site in sites])
-            for at in ordinary if first else ordinary[:: -1 - len(sites) // _WEIGHED]:
+        if first:
+            for at in np.flatnonzero([site.ordinary for site in sites]):
                 one = Rise(means[at, None], cavity.variance[at, None], cavity.level[at, None])
                 likelihood.weigh(one, values[at])
             likelihood.detector.summarise()
         fresh = _moments(means, variances, *likelihood.derivatives(cavity, values))
         step = _DAMPING if likelihood.relative else 1.0
-        precisions += step * (fresh[0] - precisions)
-        shifts += step * (fresh[1] - shifts)
+        precisions = (1 - step) * precisions + step * fresh[0]
+        shifts = (1 - step) * shifts + step * fresh[1]
         # The refitted prior takes into its mean what the last one's linearisation left out.
         left_out = (self.errors - self.linear_errors).mean(axis=0).astype(np.complex128)
         offsets = rises.mean - rises.rows @ (state + left_out.ravel().view(np.float64))
@@ -256,7 +251,7 @@ class Posterior:
         self.gaussian.update(*self.steps[-1])
         self._sites.append(site)
         if site.ordinary:
-            self.likelihood.note(rise, site.value)
+            self.likelihood.weigh(rise, site.value)
             self.likelihood.detector.summarise()
 
 

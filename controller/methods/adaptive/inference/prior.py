@@ -130,7 +130,7 @@ class BlockPrior(Prior):
 
 
 class RayleighPrior(Prior):
-    """Independent groups of one variance, and a static path of another. Both are learned.
+    """Independent groups of one variance, and a static path of another. Readings teach both.
 
     Nothing shows the channel's phase, so the mean makes one strong amplitude real: the anchor's.
     """
@@ -138,11 +138,8 @@ class RayleighPrior(Prior):
     def __init__(self, space: Space, anchor: Settings, powers: FloatArray | None = None) -> None:
         """`powers` are what a random setting delivers through the groups, and past them."""
         self._space, self._anchor = space, anchor
-        present = np.array([space.groups > 0, space.static])
-        self._usual = np.full(2, 1 / present.sum())
+        self._usual = np.full(2, 1 / (bool(space.groups) + space.static))
         self._powers = self._usual if powers is None else powers
-        if space.feedback != "power":  # only readings of power show the scale
-            self._powers = self._powers / (self._powers @ present)
         self._counts = np.array([max(space.groups, 1), 1])
         self._families = np.repeat(np.arange(space.rows) >= space.groups, space.antennas) + 0
         variances = (self._powers / self._counts)[self._families]
@@ -154,13 +151,13 @@ class RayleighPrior(Prior):
     def refitted(
         self, posterior: Gaussian, evidence: tuple[FloatArray, FloatArray] | None
     ) -> Prior:
-        if evidence is None:
+        # Bits say too little of sizes: a prior refitted on them runs away to a static path alone.
+        if evidence is None or self._space.feedback != "power":
             return self
-        pull, half = evidence
-        fit, freedom = (
-            np.bincount(np.repeat(self._families, 2), squares, 2) / (2 * self._counts)
-            for squares in (pull**2, np.einsum("ij,ij->j", half, half))
-        )
+        (pull, half), families = evidence, np.repeat(self._families, 2)
+        freedoms = np.einsum("ij,ij->j", half, half)
+        squares = pull**2, np.einsum("ij,ij->j", half, half)
+        fit, freedom = (np.bincount(families, one, 2) / (2 * self._counts) for one in squares)
         powers = revised_variance(self._powers, self._usual, fit, freedom)
         return RayleighPrior(self._space, self._anchor, powers)
 

@@ -10,10 +10,10 @@ from controller.methods.adaptive.planning.planner import Planner
 from controller.methods.adaptive.space import TINY, Space
 
 _HORIZON = 200  # intervals, or as many as the run has taken if that is more
-_LEAST_GAINS = (0.004, 0.015)  # of the ideal, within that horizon
-_NOISE_GAIN = 0.3  # times the detector's noise: a smaller gain could hardly be measured
+_LEAST_GAINS = (0.004, 0.024)  # of the ideal, within that horizon
+_NOISE_GAIN = 0.4  # times the detector's noise: a smaller gain could hardly be measured
 _LARGE = 256  # unknowns
-_GOOD = 0.1  # the regret above which the slow start of a large surface is no reason to stop
+_GOOD = 0.07  # the regret above which the slow start of a large surface is no reason to stop
 _SLOW = 10  # times the usual intervals, after which it is
 _SMOOTHING = 0.1  # a question, of the rate at which the regret falls
 
@@ -40,7 +40,7 @@ class StoppingRule:
         slow = intervals / (_SLOW * usual_intervals(planner.space))
         prospect = -regret * math.expm1(-self._rate * max(intervals, _HORIZON))
         # Under noise the last of a large surface's regret lies in single groups, and comes slowly.
-        slowness = planner.space.size * (1 if planner.posterior.likelihood.relative else 0.25)
+        slowness = planner.space.size * (1 if planner.posterior.likelihood.relative else 0.15)
         most = np.interp(slowness, (0, _LARGE), _LEAST_GAINS)
         least = np.clip(
             _NOISE_GAIN * planner.noise() * (self._target is None), _LEAST_GAINS[0], most

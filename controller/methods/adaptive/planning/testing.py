@@ -19,16 +19,17 @@ from controller.methods.base import Probe
 from drivers.interfaces import FloatArray
 
 _SIZES = np.geomspace(0.08, 1.6, 16)[:, None]  # of the random bends, over a row's amplitude
+USUAL_NOISE = 0.04  # of an amplitude, in a noisy comparison
 _SLIPS = 0.02  # the chance that a foreseen bit fails all the same
 
 
 def excess_power(
-    planner: Planner, excesses: FloatArray, weights: FloatArray, most_noise: float = np.inf
+    planner: Planner, excesses: FloatArray, weights: FloatArray, noises: tuple[float, float]
 ) -> Generator[Probe, bool, FloatArray]:
     """One interval of a sequential test. Returns the new weights of the hypotheses.
 
     Each is an excess: white power that the posterior does not know of, over that which it does.
-    `most_noise` bounds the detector's, in amplitude, where it may have been blamed for an excess.
+    `noises` bound the detector's, over the amplitude, since it is easily confused with an excess.
     """
     posterior, decision, space = planner.posterior, planner.decision, planner.space
     held, rng, detector = posterior.history.held, posterior.rng, posterior.likelihood.detector
@@ -49,10 +50,8 @@ def excess_power(
     rises = found.less(posterior.amplitude(held.probe), np.full(1, power**0.5))
     rise = posterior.forecast(rises)[0]
     bias, noise = detector.errors(rise.level)
-    bias, noise = (
-        np.minimum(bias, most_noise * rise.level),
-        np.minimum(noise, (most_noise * rise.level) ** 2),
-    )
+    least, most = np.outer(noises, rise.level)
+    bias, noise = np.minimum(bias, most), noise.clip(least**2, most**2)
     exposed = rises.rows**2 @ np.repeat(powers, 2 * space.antennas) / 2
     variances = np.maximum(rise.variance + excesses[:, None] * exposed, 0) + noise
     chances = chance((rise.mean + bias) / np.sqrt(variances), detector.outliers + _SLIPS)

@@ -23,10 +23,12 @@ _UNCHECKED = 64  # groups before the first check: the level starts low, where an
 _MOST_CHECK_DROP = 0.015  # of the power; a typical flip changes it by 4 over the groups
 _RECHECKS = 4  # after a fault; noise alone gives four falls in a row once in 120 tries
 _REPEATS = 7  # of one probe: under converter steps all rise, under noise only half
+_FIRST_REPEATS = 2  # before a surface and a beam are learned in vain
 _FIRST_BATCH = 0.25  # flips between repairs, over the groups visited: more turn the sum's phase
 _LATER_BATCH = 0.06  # smaller, as nearly all of these flips are bad
 _MOST_PASSES = 6
-_SETTLED, _ROUGHLY_SETTLED = 0.015, 0.07  # of the groups, changed in a pass
+_SETTLED = 0.015  # of the groups, changed in a pass
+_BEAM_GROUPS = 8  # an antenna, which take as long to ascend as the beam takes to find
 _MOST_ASCENTS = 8
 _RETRIED = 16  # groups, to see that the optimum still is one
 
@@ -43,9 +45,13 @@ def flipping(run: Run) -> Stage:
     run.planner, run.answer = None, ascents.best
     if run.space.antennas == 1:
         run.earlier = None
+    if (yield from ascents.noisy(_FIRST_REPEATS * (run.space.antennas > 1))):
+        return "noisy"
     yield from ascents.ascend(ascents.codes, near=known is not None)
     while ascents.clean and run.space.antennas > 1 and ascents.cheap:
         yield from ascents.challenge()
+    if run.space.antennas == 1:
+        yield from ascents.noisy()
     return "settled" if ascents.clean else "noisy"
 
 
@@ -58,7 +64,9 @@ def restarting(run: Run) -> Stage:
     if run.space.antennas == 1:
         run.answer, run.earlier = ascents.best, None
     yield from ascents.finish()
-    while ascents.clean and not ascents.enough:
+    # A new best pattern is no answer without its beam. If that is cheap, it is found at once.
+    prompt = 1 < run.space.antennas < run.space.groups / _BEAM_GROUPS
+    while ascents.clean and not ascents.enough and not (prompt and (before != ascents.codes).any()):
         yield from ascents.challenge()
     if not ascents.clean:
         return "noisy"
@@ -84,6 +92,7 @@ class Ascents:
         """That of the beam found for them."""
         self._bootstrap = Bootstrap(run.space, run.rng, settled)
         self._power, self._slips, self._count, self._agreed = 1.0, 0, 1, True
+        self._repeats = 0
         self._trusted, self._stepped, self._rough = True, False, settled
 
     @property
@@ -111,6 +120,15 @@ class Ascents:
 
     def best(self) -> Setting:
         return self._space.setting(self._setting(self.codes))
+
+    def noisy(self, repeats: int = _REPEATS) -> Generator[Probe, bool, bool]:
+        """Under noise a held peak is a lucky reading, so every move falls and every check passes."""
+        if repeats > self._repeats:
+            self._repeats = repeats
+            yield self._probe(self.codes)
+            self._trusted &= not (yield from self._run.test_noise(repeats))
+            self._report()
+        return not self._trusted
 
     def finish(self) -> Search:
         """Settle what was left rough so that the beam could be found sooner."""
@@ -158,10 +176,12 @@ class Ascents:
                 first += count
                 if first >= groups or (first >= _UNCHECKED and not done):
                     yield from self._check(kept)
+                    if self._alone and space.peak_hold and kept is self.codes:
+                        yield from self.noisy(2 * _FIRST_REPEATS)
             if space.static and not done:
                 yield from self._turn_about(kept)
             changed, stale = (kept != before).mean(), np.r_[0, np.flatnonzero(kept != before)][-1]
-            if changed <= (_ROUGHLY_SETTLED if rough else _SETTLED) or (self._stepped and done):
+            if changed <= _SETTLED or (self._stepped and done):
                 break
         self._rough = changed > _SETTLED if rough else self._rough and kept is not self.codes
 

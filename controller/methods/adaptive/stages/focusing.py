@@ -17,7 +17,7 @@ from controller.methods.adaptive.focus.wavefront import Wavefront
 from controller.methods.adaptive.history import Observation
 from controller.methods.adaptive.inference.posterior import Posterior
 from controller.methods.adaptive.planning.planner import Planner
-from controller.methods.adaptive.planning.testing import excess_power
+from controller.methods.adaptive.planning.testing import USUAL_NOISE, excess_power
 from controller.methods.adaptive.run import Run, Stage
 from controller.methods.adaptive.space import Space
 from controller.methods.adaptive.stages.flipping import quick_to_flip
@@ -44,10 +44,10 @@ _COVERED = 0.85  # the least coherence of any group, for the whole surface to co
 _CELLS_A_DITHER = 16  # bounds the wait for that
 _MOST_TESTS = 20
 _SURE = 0.93
-_MOST_NOISE = 0.04  # of an amplitude, in these tests
 # Misfits: the power that the wavefront does not explain, over that which it does.
 _MISFITS = np.geomspace(0.03, 60, 20)
 _SEARCH_MISFIT = 0.2  # generous, since a search only has to find the right lobe
+_MANY_GROUPS = 192
 _POOR = 0.025  # times √groups: so many groups are then in doubt that flipping all is quicker
 _VERY_POOR = 1.5  # the wavefront alone would deliver under half of the ideal
 _NO_FOCUS = 6.0  # the best of so many foci fits any channel this well
@@ -253,7 +253,7 @@ def refining(run: Run) -> Stage:
         if noisy:  # measuring takes longer, and learning without a focus far longer
             yield from _dither(run, _FIRST_DITHERS * space.antennas)
         misfit = yield from _measured_misfit(run, roughly=False)
-        if misfit > _NO_FOCUS:
+        if misfit > _NO_FOCUS * _chance(space):
             return "refuted"
         posterior.propagate(_prior(run).with_misfit(max(misfit, _prior(run).misfit)))
         run.learn()
@@ -263,7 +263,7 @@ def refining(run: Run) -> Stage:
             run.hint = run.best()
             return "poor"
     yield from _dither(run, _FIRST_DITHERS)
-    if _prior(run).misfit > _NO_FOCUS or _prior(run).faded:
+    if _prior(run).misfit > _NO_FOCUS * _chance(space) or _prior(run).faded:
         return "refuted"
     planner.steady = not space.power_control or run.track
     return "sharp"
@@ -273,7 +273,14 @@ def outgrown(run: Run) -> bool:
     """Whether polishing has found so much besides the focus that the focus only misleads."""
     prior = run.planner and run.planner.posterior.gaussian.prior
     most = _NO_FOCUS if run.space.antennas == 1 else _VERY_POOR
-    return isinstance(prior, FocusPrior) and (prior.misfit > most or prior.faded)
+    return isinstance(prior, FocusPrior) and (
+        prior.misfit > most * _chance(run.space) or prior.faded
+    )
+
+
+def _chance(space: Space) -> float:
+    """Lowers the bars on the misfit for few groups, which some focus fits well by chance."""
+    return min(max(space.groups / _MANY_GROUPS, 1 / 3), 1)
 
 
 def _prior(run: Run) -> FocusPrior:
@@ -303,11 +310,13 @@ def _measured_misfit(run: Run, roughly: bool) -> Generator[Probe, bool, float]:
     weights, logs = weights / weights.sum(), np.log(misfits)
     for _ in range(_MOST_TESTS):
         weights = yield from excess_power(
-            run.planner, (misfits - now).clip(0), weights, _MOST_NOISE
+            run.planner, (misfits - now).clip(0), weights, (0, USUAL_NOISE)
         )
         run.learn()
         low, high = (
-            (_NO_FOCUS, _NO_FOCUS) if roughly else (0.3, _NO_FOCUS if run.noisy else _VERY_POOR)
+            (_NO_FOCUS, _NO_FOCUS)
+            if roughly
+            else (0.3, _NO_FOCUS * _chance(run.space) if run.noisy else _VERY_POOR)
         )
         if max(weights @ (misfits < low), weights @ (misfits > high)) > _SURE:
             break
@@ -321,5 +330,5 @@ def _better_without(run: Run, misfit: float, noisy: bool) -> bool:
     space = run.space
     # Polishing would hold on to the focus's beam, which the misfit then outweighs.
     if run.track or (space.antennas > 1 and not noisy):
-        return misfit > _VERY_POOR
+        return misfit > _VERY_POOR * (1 if run.track else _chance(space))
     return misfit > _POOR * space.groups**0.5 and quick_to_flip(space) and not noisy

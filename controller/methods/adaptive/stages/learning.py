@@ -125,6 +125,9 @@ def beam(run: Run) -> Stage:
     if ascents is None and before is not None:
         _join(run, before.posterior.channel[:, 0])
     elif ascents is not None:
+        if (yield from run.test_noise()):
+            run.claim = 0.0
+            return "noisy"
         ascents.beam_share = run.claim / run.scale + TINY
     return "flipped" if ascents else "done"
 

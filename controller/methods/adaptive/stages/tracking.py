@@ -77,7 +77,7 @@ class _Tracker:
                     yield from self._ask() if asking else self._deliver()
                     if run.changed:
                         return
-            if (yield from loss_to_change(planner, False, _SUSPICION)) > 0.6:
+            if (yield from loss_to_change(planner, False, suspicion=_SUSPICION)) > 0.6:
                 return
             history.forget()
 

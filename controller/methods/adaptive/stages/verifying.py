@@ -7,7 +7,7 @@ from collections.abc import Generator
 import numpy as np
 
 from controller.methods.adaptive.planning.planner import Planner
-from controller.methods.adaptive.planning.testing import excess_power
+from controller.methods.adaptive.planning.testing import USUAL_NOISE, excess_power
 from controller.methods.adaptive.run import Run, Stage
 from controller.methods.adaptive.space import Settings, gaussian, joined, unit
 from controller.methods.base import Probe
@@ -34,9 +34,10 @@ def verifying(run: Run) -> Stage:
         elif planner is not None and planner.space is not run.space:
             loss = yield from loss_to_change(planner, thorough=False)  # of the beam
     elif planner is not None:
-        loss = yield from loss_to_change(run.witness or planner, thorough=True)
+        noisy = run.noisy or planner.noise() > CLEAN
+        loss = yield from loss_to_change(run.witness or planner, thorough=True, noisy=noisy)
         if loss > 0.5 and not (yield from confirmed(run)):
-            loss = yield from loss_to_change(planner, thorough=True)
+            loss = yield from loss_to_change(planner, thorough=True, noisy=noisy)
         run.learn()
         if loss < 0.5 and (yield from _beaten(run, planner)):
             loss = 1.0
@@ -46,7 +47,7 @@ def verifying(run: Run) -> Stage:
 
 
 def loss_to_change(
-    planner: Planner, thorough: bool, suspicion: float = _SUSPICION
+    planner: Planner, thorough: bool, noisy: bool = False, suspicion: float = _SUSPICION
 ) -> Generator[Probe, bool, float]:
     """A sequential test, which ends once a change is unlikely or proven.
 
@@ -56,9 +57,10 @@ def loss_to_change(
     if planner.space.size == 1:  # every setting is as good as any other
         return 0.0
     weights, losses = np.r_[1 - suspicion, suspicion * _CHANGES], _EXCESSES / (1 + _EXCESSES)
+    least_noise = USUAL_NOISE * (noisy or not thorough)
     counted = slice(1 if thorough else 2, None)
     for _ in range(_MOST_TESTS):
-        weights = yield from excess_power(planner, _EXCESSES, weights)
+        weights = yield from excess_power(planner, _EXCESSES, weights, (least_noise, 1))
         if (
             weights[counted].sum() > _PROVEN
             or weights[counted] @ losses[counted] < _CLEARED[thorough]
@@ -66,7 +68,7 @@ def loss_to_change(
             break
     loss = float(weights[counted] @ losses[counted])
     # Under noise, starting again after a small change would cost more than it gains.
-    return 1.0 if weights[0] < 1 - _PROVEN and thorough and planner.noise() < CLEAN else loss
+    return 1.0 if weights[0] < 1 - _PROVEN and thorough and not noisy else loss
 
 
 def confirmed(run: Run) -> Generator[Probe, bool, bool]:
