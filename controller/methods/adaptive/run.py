@@ -52,7 +52,7 @@ class Run:
     scale: float = 1.0
     """The most that the planner's own ideal is worth, as such a share."""
     planner: Planner | None = None
-    witness: Planner | None = None
+    checkpoint: Planner | None = None
     """The planner as it was when the channel was last known not to have changed."""
     noisy: bool = False
     """Whether a repeated probe has been seen to fall."""
@@ -93,12 +93,12 @@ class Run:
 
     def adopt(self, planner: Planner, scale: float = 1.0) -> Planner:
         """Take the answer and the claim from this planner from now on."""
-        self.planner, self.answer, self.scale, self.witness = planner, planner.best, scale, None
+        self.planner, self.answer, self.scale, self.checkpoint = planner, planner.best, scale, None
         self.assess()
         return planner
 
     def ask(self) -> Search:
-        """One question."""
+        """One comparison."""
         assert self.planner is not None
         yield self.planner.next_probe()
         self.learn(lazily=True)
@@ -112,7 +112,8 @@ class Run:
 
     def assess(self) -> None:
         assert self.planner is not None
-        share = claimed(self.planner.decision.shares)
+        factor = self.planner.posterior.gaussian.prior.overconfidence
+        share = claimed(self.planner.decision.shares) ** factor
         if self.earlier is not None and self.planner.space.contains(self.earlier):
             support = self.planner.support(self.earlier)
             self._overtaken = support < 1 - min(_PATIENCE * self.planner.decision.regret, _BEATEN)

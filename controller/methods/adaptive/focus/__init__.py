@@ -1,1 +1,1 @@
-"""The stages of `adaptive` that use the surface's layout. docs/adaptive-focus.md explains them."""
+"""The stages of `adaptive` that use the surface's layout. docs/adaptive.md explains them."""

@@ -1,4 +1,4 @@
-"""A grid of focusing fields over the middle of a surface. See docs/adaptive-focus.md, "Search"."""
+"""A grid of focusing fields over the middle of a surface. See docs/adaptive.md, "The search"."""
 
 from __future__ import annotations
 

@@ -1,6 +1,6 @@
 """The prior around a focus: a smooth wavefront, plane waves, and white noise.
 
-See docs/adaptive-focus.md, "The prior".
+See docs/adaptive.md, "The priors".
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ from controller.methods.adaptive.space import AnyArray
 from drivers.interfaces import FloatArray
 
 _COHERENT = 0.4  # a group with less keeps its state in probes, since a change would only add noise
-_FIRST_DOUBT = 0.4  # of the prior's deviations: about what the search leaves
+_FIRST_SPREAD = 0.4  # of the prior's deviations: about what the search leaves
 # Over the focus's power: white, then plane waves near it, along its row and column, and anywhere.
 _MISFITS = np.array([0.03, 0.04, 0.08, 0.03])
 _FADED = 0.12
@@ -68,6 +68,8 @@ class FocusPrior(Prior):
         self._cells = self._scale**2 * np.r_[aperture.wiring.sizes, 0][: space.rows]
         self.coherent = np.r_[tangent.coherence > _COHERENT, True][: space.rows]
         self._gain = model.gain(tangent.centre)
+        # Sparse learning fits a rich channel too well. The factor is from furnished rooms.
+        self.overconfidence = 1 + min(1.5 * self.misfit, 1)
         mean, root = belief or (
             np.zeros(model.size),
             np.diag(powers.families[model.families] ** 0.5),
@@ -212,7 +214,7 @@ def focus_priors(model: Wavefront) -> tuple[FocusPrior, FocusPrior]:
     """The prior, and a narrower one for what the search has found."""
     factors = np.ones(_kinds(*model.aperture.grid.shape).shape[:2])
     powers = Powers(model.usual_powers, _MISFITS, _MISFITS, factors)
-    narrow = replace(powers, families=_FIRST_DOUBT**2 * powers.families)
+    narrow = replace(powers, families=_FIRST_SPREAD**2 * powers.families)
     tangent = model.tangent(np.zeros(model.size), np.diag(narrow.families[model.families]))
     return FocusPrior(model, tangent, powers), FocusPrior(model, tangent, narrow)
 

@@ -1,6 +1,6 @@
 """A posterior over where to focus, and the probes with the most mutual information about it.
 
-docs/adaptive-focus.md, "Search", has the equations. Amplitudes are in units of one cell's.
+docs/adaptive.md, "The search", has the equations. Amplitudes are in units of one cell's.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from controller.methods.adaptive.focus.aperture import Aperture, phasors
 from controller.methods.adaptive.focus.codebook import Codebook
+from controller.methods.adaptive.focus.scales import Scales, reading_information
 from controller.methods.adaptive.history import Observation
 from controller.methods.adaptive.space import AnyArray, Settings, gaussian, unit
 from controller.methods.base import Setting
@@ -23,7 +24,6 @@ _GRID_ERROR = 0.2  # of an amplitude, from lying between grid points
 _NOISE = 0.04  # of an amplitude: 5% on each of two readings of power
 _FLIPS = 0.03
 _PROBIT = 0.85  # Φ(z) ≈ (1 + tanh(0.85 z)) / 2, which is far faster
-_TAILS = 6  # the degrees of freedom of a reading's Student t
 
 _STATICS = 24  # on a spiral, from under a random pattern's amplitude to near the coherent sum
 _GOLDEN_ANGLE = np.pi * (3 - math.sqrt(5))
@@ -97,7 +97,7 @@ class FocusSearch:
         # A bench that claims no static path may still leak a little.
         odds = np.ones(len(rows)) if space.static else 1 / (1 + sizes**2 / whole)
         self._weights = np.outer(odds, codebook.prior).astype(np.float32)
-        self._scales: _Scales | None = None
+        self._scales: Scales | None = None
         self._sample()
 
     @property
@@ -177,7 +177,7 @@ class FocusSearch:
         if reading == 0 or (reading < 0 and self._scales is None):
             self._weigh_bit((self._thresholds[:, None] - now) / np.sqrt(variance), True)
             return
-        self._scales = self._scales or _Scales(reading)
+        self._scales = self._scales or Scales(reading)
         self._weights *= self._scales.likelihood(now, variance, reading)
 
     def _reading_variance(self, now: AnyArray, sums: AnyArray, floors: AnyArray) -> AnyArray:
@@ -212,7 +212,7 @@ class FocusSearch:
         if self._scales is not None:
             scales = self._scales.inverse[self._rows, self._foci]
             noise = self._reading_variance(now, sums, self._floors[self._rows]) / scales**2
-            information, slope = _spread(now / scales, noise)
+            information, slope = reading_information(now / scales, noise)
             return information, slope / scales / now * (sums + statics).conj()
         if self._space.feedback == "power":  # the first reading only sets the scale
             before = 0 * before + self._thresholds[self._rows]
@@ -256,48 +256,6 @@ class FocusSearch:
         # Subnormal numbers are slow, and a hypothesis at zero could never come back.
         self._weights *= np.float32(1 / totals[-1])
         np.maximum(self._weights, 1e-20, out=self._weights)
-
-
-class _Scales:
-    """For each hypothesis, the amplitude that a reading stands for, by robust least squares."""
-
-    _squares: AnyArray
-    _products: AnyArray
-    inverse: AnyArray
-    """The amplitude over the root of the reading, in units of the first reading."""
-
-    def __init__(self, first: float) -> None:
-        self._first, self._count = first, 0
-
-    def unit(self, row: int, focus: int) -> float:
-        return self._first / float(self.inverse[row, focus]) ** 2
-
-    def likelihood(self, amplitudes: AnyArray, variance: AnyArray, reading: float) -> AnyArray:
-        """Of a reading, given the earlier ones, which it then joins."""
-        value = min(max(reading / self._first, 1e-6), 1e6) ** 0.5
-        weights, likelihood = 1 / variance, np.ones(1, np.float32)
-        if self._count:
-            errors = (amplitudes - value * self.inverse) ** 2
-            spread = variance + value**2 / self._squares
-            tails = (1 + errors / (_TAILS * spread)) ** -((_TAILS + 1) / 2)
-            likelihood = self.inverse / np.sqrt(spread) * tails
-            likelihood += _FLIPS * 0.1 / max(value, 1.0)  # a wild reading
-            weights /= 1 + (errors * weights / 50) ** 2
-            self._squares += weights * value**2
-            self._products += weights * value * amplitudes
-        else:
-            self._squares, self._products = weights, weights * amplitudes
-        self._count += 1
-        half = self._products / (2 * self._squares)
-        self.inverse = half + np.sqrt(half**2 + self._count / self._squares)
-        return likelihood
-
-
-def _spread(forecasts: AnyArray, noise: AnyArray) -> tuple[AnyArray, AnyArray]:
-    """The information in a reading if its forecasts were Gaussian, and its slope by each."""
-    offsets = forecasts - forecasts.mean(axis=1, keepdims=True)
-    total = (offsets**2 + noise).mean(axis=1)
-    return np.log(total) - np.log(noise).mean(axis=1), offsets
 
 
 def _normalised(rows: AnyArray) -> AnyArray:

@@ -1,4 +1,4 @@
-"""The channel as a smooth wavefront around a focus. See docs/adaptive-focus.md, "The wavefront".
+"""The channel as a smooth wavefront around a focus. See docs/adaptive.md, "The priors".
 
 Its parameters are real and independent, and a priori Gaussian with a mean of 0. In order:
 

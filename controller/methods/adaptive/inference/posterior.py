@@ -127,8 +127,8 @@ class Posterior:
         centre = (patterns @ self.channel)[:, None] @ beams
         errors = (patterns.astype(np.complex64) @ self._stack).reshape(count, -1, antennas) @ beams
         linear, exact = errors[:, : self.draws], errors[:, -self.draws :]
-        doubt = _squares(exact).mean(axis=1, keepdims=True)
-        turns = (centre.conj() / np.sqrt(_squares(centre) + doubt / 2 + TINY)[:, None]).mT
+        variance = _squares(exact).mean(axis=1, keepdims=True)
+        turns = (centre.conj() / np.sqrt(_squares(centre) + variance / 2 + TINY)[:, None]).mT
         remainders = np.sqrt(_squares(centre + exact)) - (linear @ turns)[:, :, 0].real
         # Re(a b) is the real inner product of conj(a) and b.
         kind = np.result_type(self.gaussian.prior.dtype, np.complex64)

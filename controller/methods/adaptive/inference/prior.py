@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 FULL_SIZE = 520  # complex unknowns up to which one full covariance is affordable
 _ANCHOR = 1.1  # the anchor is taken to have this many times a random setting's amplitude
-_EARLIER_DOUBT = 0.3  # of the channel's power, which a good setting does not show
+_EARLIER_VARIANCE = 0.3  # of the channel's power, which a good setting does not show
 
 
 class Prior:
@@ -29,6 +29,8 @@ class Prior:
 
     coherent: AnyArray | bool = True
     """Of each row, whether changing its state can teach anything yet."""
+    overconfidence = 1.0
+    """The true regret over that which its posteriors expect."""
 
     def __init__(
         self,
@@ -165,8 +167,8 @@ class RayleighPrior(Prior):
 def aligned_prior(space: Space, setting: Settings) -> Prior:
     """For when all that is known is that this setting is good."""
     vector = np.outer(setting.patterns, setting.beams).ravel().conj()
-    mean = math.sqrt((1 - _EARLIER_DOUBT) * space.antennas / space.rows) * vector
-    variances = np.full(space.size, _EARLIER_DOUBT * space.antennas / space.rows)
+    mean = math.sqrt((1 - _EARLIER_VARIANCE) * space.antennas / space.rows) * vector
+    variances = np.full(space.size, _EARLIER_VARIANCE * space.antennas / space.rows)
     return Prior(mean.view(np.float64), variances, space.antennas)
 
 

@@ -31,7 +31,9 @@ def dithers(decision: Decision, last: Settings, amplitude: float) -> Settings:
     count = space.batch(_DIRECTIONS)
     errors = posterior.linear_errors[posterior.rng.permutation(len(posterior.errors))[:count]]
     costly = decision.costliest(errors[::2])
-    errors[::2] = costly * np.sqrt(decision.doubt / (decision.value(costly) + TINY))[:, None, None]
+    errors[::2] = (
+        costly * np.sqrt(decision.local_regret / (decision.value(costly) + TINY))[:, None, None]
+    )
     rows, aside = decision.effects(errors)
     if space.static and space.groups:  # the best pattern turns with the static path
         turns = (rows[:, -1] * decision.rows[-1].conj()).imag / decision.sizes[-1]

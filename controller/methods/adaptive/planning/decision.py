@@ -87,7 +87,7 @@ class Decision:
         return np.asarray(value / self.amplitude)
 
     def costliest(self, shifts: AnyArray) -> ComplexArray:
-        """Each shift turned towards what is both in doubt and costly, by one power iteration."""
+        """Each shift turned towards what is both uncertain and costly, by one power iteration."""
         beam, pattern = self.aim.beams[0], self.aim.patterns[0]
         rows, aside = self.effects(shifts)
         pull = (self._curvature * (rows[:, None] * self._edges).real * self._edges).sum(axis=1)
@@ -135,7 +135,7 @@ class Decision:
         aside = self.posterior.channel - rows[:, None] * beam.conj()
         self._coupling = ((curvature * edges)[:, :, None] * aside).reshape(-1, len(beam))
         self._coupling.reshape(len(edges), len(rows), -1)[:, groups:] = 0
-        self.doubt = float(self.value(errors).mean())
+        self.local_regret = float(self.value(errors).mean())
         """The regret to second order, which sees no distant optimum."""
 
     def _sample(self) -> None:

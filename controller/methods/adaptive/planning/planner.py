@@ -1,4 +1,4 @@
-"""Chooses the next probe: a question about the channel, or one about the detector.
+"""Chooses the next probe: a comparison that asks about the channel, or one about the detector.
 
 See docs/adaptive.md, "The next probe".
 """
@@ -23,9 +23,9 @@ LEAST_POWER = 0.03  # real transmitters scale no further with any precision
 _HIGH_POWER = 0.8  # leaves room to match a weaker setting to the last one
 _LOW_POWER = (0.06, 0.3)  # below the first, the power is raised to the second
 _CLEARER = 1.25  # how much more of the signal another level must let through, to merit a bit
-_LEVEL_SPACING = 8  # questions between changes of level
-_CHECK = 0.02  # the doubt about the detector that a check must remove, of at most 0.25
-_STAKE = 6  # unchecked questions that halve it
+_LEVEL_SPACING = 8  # comparisons between changes of level
+_CHECK = 0.02  # the variance about the detector that a check must remove, of at most 0.25
+_STAKE = 6  # unchecked comparisons that halve it
 
 _EARLY, _LARGE = 80, 2000  # intervals and unknowns, past which one bit changes little
 _STRONG = 1.0  # the weight on a probe's amplitude: a strong one leads to others like it
@@ -48,7 +48,7 @@ class Planner:
         self.thrifty = False
         """Whether to favour probes that deliver, even if they teach less."""
         self.gain = 0.0
-        """The share of the ideal that the last question was expected to add."""
+        """The share of the ideal that the last comparison was expected to add."""
         self._since_level = self._since_check = 0
         self.refresh()
 
@@ -108,7 +108,7 @@ class Planner:
         matching = abs(level - usual) < slack or (level < usual and not self.steady)
         options = self._options(last, level if matching and self.steady else usual)
         found = posterior.amplitudes(options.patterns, options.beams[:, :, None])
-        if self.steady and not matching and decision.doubt < 1:
+        if self.steady and not matching and decision.local_regret < 1:
             return space.probe(options[int(np.abs(found.mean - usual).argmin())])
         bias = float(likelihood.detector.errors(before.mean)[0][0])
         even = max(level - bias, 0.7 * level) / (found.mean + TINY)
@@ -127,7 +127,9 @@ class Planner:
         """That of a dither at full power, and how far the level may stray from it."""
         decision, groups = self.decision, self.space.groups
         noise = self.posterior.likelihood.detector.noise(decision.amplitude)
-        depth = float(np.clip(math.sqrt(decision.doubt) + 4 * noise * (not self.thrifty), *_DEPTHS))
+        depth = float(
+            np.clip(math.sqrt(decision.local_regret) + 4 * noise * (not self.thrifty), *_DEPTHS)
+        )
         pattern = decision.aim.patterns[0]
         steered_part = groups if groups and self.space.antennas == 1 else len(pattern)
         lost = depth * abs(pattern[:steered_part] @ decision.rows[:steered_part])
@@ -193,8 +195,8 @@ class Planner:
     def _check(self, last: Settings, power: float, level: float, signal: float) -> Probe | None:
         """The last probe again at a little less power, which must fall if the detector hears it.
 
-        A question is a coin toss whether it is heard or not, so only a check can tell noise from
-        news. The more questions have gone unchecked, the less doubt it takes to call for one.
+        A comparison is a coin toss whether it is heard or not, so only a check can tell noise from
+        signal. The more comparisons have gone unchecked, the less variance it takes to call for one.
         """
         self._since_check += 1
         if self._since_check % 3 or power < 1.001 * LEAST_POWER:

@@ -15,7 +15,7 @@ _NOISE_GAIN = 0.4  # times the detector's noise: a smaller gain could hardly be 
 _LARGE = 256  # unknowns
 _GOOD = 0.07  # the regret above which the slow start of a large surface is no reason to stop
 _SLOW = 10  # times the usual intervals, after which it is
-_SMOOTHING = 0.1  # a question, of the rate at which the regret falls
+_SMOOTHING = 0.1  # a comparison, of the rate at which the regret falls
 
 
 def usual_intervals(space: Space) -> int:

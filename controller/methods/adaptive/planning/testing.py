@@ -44,7 +44,7 @@ def excess_power(
     aside = _SIZES * gaussian(rng, len(_SIZES), space.antennas) * decision.amplitude
     aside = (aside - (aside @ beam.T) * beam.conj()) / (2 * space.antennas) ** 0.5
     options = bent(decision, rows, aside, space.nearest(held.probe))
-    # The test must be heard, so it keeps the level that the questions found.
+    # The test must be heard, so it keeps the level that the comparisons found.
     power = 1.0 if planner.steady or planner.delivering else min(space.power(held.probe), 1.0)
     found = posterior.amplitudes(options.patterns, options.beams[:, :, None])
     rises = found.less(posterior.amplitude(held.probe), np.full(1, power**0.5))

@@ -122,7 +122,7 @@ class Ascents:
         return self._space.setting(self._setting(self.codes))
 
     def noisy(self, repeats: int = _REPEATS) -> Generator[Probe, bool, bool]:
-        """Under noise a held peak is a lucky reading, so every move falls and every check passes."""
+        """Under noise a held peak is a lucky reading, against which every check passes."""
         if repeats > self._repeats:
             self._repeats = repeats
             yield self._probe(self.codes)

@@ -1,6 +1,6 @@
 """On a bench with a layout: find a focus and refine it, or find that there is none.
 
-See docs/adaptive-focus.md.
+See docs/adaptive.md.
 """
 
 from __future__ import annotations
@@ -48,7 +48,7 @@ _SURE = 0.93
 _MISFITS = np.geomspace(0.03, 60, 20)
 _SEARCH_MISFIT = 0.2  # generous, since a search only has to find the right lobe
 _MANY_GROUPS = 192
-_POOR = 0.025  # times √groups: so many groups are then in doubt that flipping all is quicker
+_POOR = 0.025  # times √groups: so many groups are then uncertain that flipping all is quicker
 _VERY_POOR = 1.5  # the wavefront alone would deliver under half of the ideal
 _NO_FOCUS = 6.0  # the best of so many foci fits any channel this well
 
@@ -291,7 +291,7 @@ def _prior(run: Run) -> FocusPrior:
 
 
 def _dither(run: Run, count: int) -> Search:
-    """So many questions, and more until the whole surface is covered."""
+    """So many comparisons, and more until the whole surface is covered."""
     for asked in range(count + _prior(run).tangent.carrier.size // _CELLS_A_DITHER):
         covered = asked >= count and _prior(run).tangent.coherence.min() > _COVERED
         if covered or run.changed or _prior(run).faded:

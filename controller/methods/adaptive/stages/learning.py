@@ -22,7 +22,7 @@ _OPENING = 4  # random settings, to find one that is not weak
 _OPENING_POWER = 0.6  # of the limit: the next probes may need more, to match these
 _TRACK_FROM = 0.15  # the regret at which tracking takes over
 _CLOSING = 14  # intervals kept back from a long budget, to test the answer
-_WITNESS = 0.6  # the claim from which a posterior foresees enough to test the channel against
+_TESTABLE = 0.6  # the claim from which a posterior foresees enough to test the channel against
 
 BEAM_INTERVALS = 7  # an antenna, kept back from a budget
 _ROUGH = 0.05  # the regret at which the surface is left for the beam, and that for both together
@@ -50,10 +50,10 @@ def polishing(run: Run) -> Stage:
     assert planner is not None
     planner.delivering, rule = run.track, StoppingRule(planner, run.target)
 
-    witnessed = 0
+    checked = 0
     while True:
-        if run.witness is None and run.claim > _WITNESS:
-            run.witness, witnessed = planner.frozen(), len(run.history)
+        if run.checkpoint is None and run.claim > _TESTABLE:
+            run.checkpoint, checked = planner.frozen(), len(run.history)
         if run.changed and (yield from confirmed(run)):
             return "changed"
         if outgrown(run):
@@ -69,12 +69,12 @@ def polishing(run: Run) -> Stage:
                 return "done"
         elif rule.met(run.claim, count) or (run.left == _CLOSING and count > 10 * _CLOSING):
             return "done"
-        elif run.witness is not None and count > 2 * witnessed + _CLOSING:
-            if (yield from loss_to_change(run.witness, thorough=False)) > 0.5 and (
+        elif run.checkpoint is not None and count > 2 * checked + _CLOSING:
+            if (yield from loss_to_change(run.checkpoint, thorough=False)) > 0.5 and (
                 yield from confirmed(run)
             ):
                 return "changed"
-            run.witness = None
+            run.checkpoint = None
             run.learn()
 
 
@@ -138,11 +138,11 @@ def _join(run: Run, rows: ComplexArray) -> None:
     found = space.nearest(run.best())
     rows = rows * np.exp(-1j * np.angle(found.patterns[0] @ rows))
     channel = space.antennas**0.5 * np.outer(rows, found.beams[0].conj())
-    doubt = np.full(space.size, _ROUGH * np.mean(np.abs(channel) ** 2) + TINY)
+    variance = np.full(space.size, _ROUGH * np.mean(np.abs(channel) ** 2) + TINY)
     posterior = Posterior(
         space, run.history, RayleighPrior(space, found), run.likelihood(), run.rng
     )
-    posterior.read_at_once(Prior(channel.ravel().view(np.float64), doubt, space.antennas), 512)
+    posterior.read_at_once(Prior(channel.ravel().view(np.float64), variance, space.antennas), 512)
     run.adopt(Planner(posterior, found))
 
 

@@ -17,11 +17,11 @@ from controller.methods.adaptive.stages.verifying import loss_to_change
 from controller.methods.base import Search
 
 _DRIFTS = (1e-7, 1e-1)  # the part of the channel's power that is renewed each interval
-_DRIFT_STEP = 0.15  # of its logarithm, each question
+_DRIFT_STEP = 0.15  # of its logarithm, each comparison
 _STEP = 4  # intervals between predictions
-_BURST = 8  # questions
+_BURST = 8  # comparisons
 _TOLERANCE = 0.8  # found by trial; the harvest changes little from 0.6 to 1.1
-_SMOOTHING = 0.02  # a question, of their cost and yield
+_SMOOTHING = 0.02  # a comparison, of their cost and yield
 _TEST_SPACING = 32  # intervals
 _SUSPICION = 0.018  # of a move since the last test; one foreseen bit clears it
 _LONG_AGO = 64  # intervals; a cycle is shorter
@@ -58,8 +58,8 @@ class _Tracker:
         self._run, self._planner, self._posterior = run, run.planner, run.planner.posterior
         self._planner.delivering = self._planner.thrifty = True
         self._drift, self._predicted = USUAL_DRIFT, len(run.history) - 5 * _STEP
-        self._cost = 0.0  # the share of the power that a question forgoes
-        self._yield = TINY  # the part of the doubt that it removes
+        self._cost = 0.0  # the share of the power that a comparison forgoes
+        self._yield = TINY  # the part of the regret that it removes
         self._trend = np.zeros(2 * run.space.size)  # d mean / d log covariance
         run.earlier = None
 
@@ -69,10 +69,10 @@ class _Tracker:
         while True:
             tested = len(history)
             while len(history) < tested + _TEST_SPACING:
-                # Holding the doubt at R takes drift / (yield R) questions an interval. R plus
+                # Holding the regret at R takes drift / (yield R) comparisons an interval. R plus
                 # their cost is least at this R.
                 least = _TOLERANCE * math.sqrt(self._drift * self._cost / self._yield)
-                asking = planner.decision.doubt > least
+                asking = planner.decision.local_regret > least
                 for _ in range(_BURST if asking else _STEP):
                     yield from self._ask() if asking else self._deliver()
                     if run.changed:
@@ -92,7 +92,7 @@ class _Tracker:
         probe = planner.next_probe()
         cost = max(1 - (self._posterior.amplitude(probe).mean[0] / decision.amplitude) ** 2, 0)
         self._cost += _SMOOTHING * (cost - self._cost)
-        self._yield += _SMOOTHING * (planner.gain / (decision.doubt + TINY) - self._yield)
+        self._yield += _SMOOTHING * (planner.gain / (decision.local_regret + TINY) - self._yield)
         yield probe
         self._posterior.catch_up()
         self._adapt()

@@ -35,7 +35,7 @@ def verifying(run: Run) -> Stage:
             loss = yield from loss_to_change(planner, thorough=False)  # of the beam
     elif planner is not None:
         noisy = run.noisy or planner.noise() > CLEAN
-        loss = yield from loss_to_change(run.witness or planner, thorough=True, noisy=noisy)
+        loss = yield from loss_to_change(run.checkpoint or planner, thorough=True, noisy=noisy)
         if loss > 0.5 and not (yield from confirmed(run)):
             loss = yield from loss_to_change(planner, thorough=True, noisy=noisy)
         run.learn()

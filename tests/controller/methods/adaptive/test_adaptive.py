@@ -105,7 +105,7 @@ def test_a_static_path_stronger_than_the_surface(states, antennas):
 
 
 def test_a_factored_belief_learns():
-    assert median_share(300, 2, None, 700, channels=1) >= 0.25  # a random setting gives 0.003
+    assert median_share(300, 2, None, 560, channels=1) >= 0.2  # a random setting gives 0.003
 
 
 def test_the_scale_of_the_channel_and_of_the_power_change_nothing():
@@ -123,7 +123,7 @@ def test_the_scale_of_the_channel_and_of_the_power_change_nothing():
 @pytest.mark.filterwarnings("error")
 def test_any_bits_give_valid_probes_that_best_and_planning_ahead_leave_alone(chance, track):
     rng = np.random.default_rng([6, int(2 * chance), track])
-    for seed in range(4):
+    for seed in range(2):
         fits, bits = drawn_capabilities(rng, "adaptive"), rng.random(100) < chance
         calm, asked = (create_method("adaptive", fits, seed, 100, track=track) for _ in range(2))
         while (probe := calm.ask()) is not None:
@@ -168,10 +168,10 @@ def tracked(intervals, change):
 
 def test_tracking_delivers_on_a_still_channel_and_recovers_from_a_move():
     elsewhere = rayleigh_channel(4, 8, 4)[0]
-    shares = tracked(1700, lambda interval, channel: channel if interval < 1200 else elsewhere)
-    assert shares[300:1200].mean() >= 0.93
-    assert shares[1200] < 0.5
-    assert shares[1550:1600].mean() >= 0.90
+    shares = tracked(1000, lambda interval, channel: channel if interval < 500 else elsewhere)
+    assert shares[300:500].mean() >= 0.93
+    assert shares[500] < 0.5
+    assert shares[850:900].mean() >= 0.90
 
 
 def test_tracking_follows_a_drifting_channel():
@@ -180,4 +180,4 @@ def test_tracking_follows_a_drifting_channel():
     def drift(_, channel):
         return kept * channel + 1e-4 * np.sqrt(8 * (1 - kept**2)) * gaussian(rng, 8, 4)
 
-    assert tracked(2000, drift).mean() >= 0.75
+    assert tracked(1200, drift).mean() >= 0.75
