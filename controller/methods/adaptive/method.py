@@ -11,6 +11,7 @@ import numpy as np
 
 from controller.methods.adaptive import route
 from controller.methods.adaptive.history import History
+from controller.methods.adaptive.planning.stopping import SLOW, usual_intervals
 from controller.methods.adaptive.run import Run
 from controller.methods.adaptive.space import Space
 from controller.methods.adaptive.stages.tracking import since_last_delivery
@@ -70,7 +71,10 @@ class Adaptive(OpenMethod):
         if self.track:
             since_last_delivery(run)
         changes, self._fallback = 0, None
-        while (yield from self._play(run)) == "changed" and (self.track or changes < _MOST_CHANGES):
+        while (yield from self._play(run)) == "changed":
+            late = self.intervals > SLOW * usual_intervals(run.space)
+            if not self.track and (late or changes == _MOST_CHANGES):
+                return
             changes += 1
             fits = run.capabilities
             if changes > 1 and fits.feedback == "power" and not self.track:

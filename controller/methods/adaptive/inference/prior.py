@@ -157,7 +157,6 @@ class RayleighPrior(Prior):
         if evidence is None or self._space.feedback != "power":
             return self
         (pull, half), families = evidence, np.repeat(self._families, 2)
-        freedoms = np.einsum("ij,ij->j", half, half)
         squares = pull**2, np.einsum("ij,ij->j", half, half)
         fit, freedom = (np.bincount(families, one, 2) / (2 * self._counts) for one in squares)
         powers = revised_variance(self._powers, self._usual, fit, freedom)

@@ -12,7 +12,8 @@ from controller.methods.adaptive.space import TINY, Space, gaussian, unit
 from drivers.interfaces import ComplexArray, FloatArray
 
 _CHANNELS, _FEWEST = 200, 10
-_STARTS, _STEPS = 24, 5  # of the search for each one's ideal
+_STARTS, _STEPS = 16, 5  # of the search for each one's ideal
+_RUGGED = 16  # groups an antenna, up to which that search also needs single moves
 
 
 class Bootstrap:
@@ -30,7 +31,8 @@ class Bootstrap:
         for _ in range(space.batch(_STARTS)):
             found = space.climb(self._channels, unit(gaussian(rng, count, space.antennas)), _STEPS)
             self._begin(found.patterns)
-            self.visit(range(space.groups if space.groups <= 64 else 0))
+            if space.groups <= _RUGGED * space.antennas:
+                self.visit(range(space.groups))
             self._ideals = np.maximum(self._ideals, _energies(self._sums))
         self._agreed = np.ones(count, bool)
         self.restart()

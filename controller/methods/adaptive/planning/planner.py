@@ -195,8 +195,8 @@ class Planner:
     def _check(self, last: Settings, power: float, level: float, signal: float) -> Probe | None:
         """The last probe again at a little less power, which must fall if the detector hears it.
 
-        A comparison is a coin toss whether it is heard or not, so only a check can tell noise from
-        signal. The more comparisons have gone unchecked, the less variance it takes to call for one.
+        A tie is a coin toss whether it is heard or not, so only a check can tell noise from
+        signal. The more comparisons have gone unchecked, the less it takes to call for one.
         """
         self._since_check += 1
         if self._since_check % 3 or power < 1.001 * LEAST_POWER:

@@ -14,7 +14,7 @@ _LEAST_GAINS = (0.004, 0.024)  # of the ideal, within that horizon
 _NOISE_GAIN = 0.4  # times the detector's noise: a smaller gain could hardly be measured
 _LARGE = 256  # unknowns
 _GOOD = 0.07  # the regret above which the slow start of a large surface is no reason to stop
-_SLOW = 10  # times the usual intervals, after which it is
+SLOW = 10  # times the usual intervals, after which it is
 _SMOOTHING = 0.1  # a comparison, of the rate at which the regret falls
 
 
@@ -37,7 +37,7 @@ class StoppingRule:
         self._rate += max(_SMOOTHING, 1 / self._asked) * (rate - self._rate)
         if self._target is not None and claim >= self._target:
             return True
-        slow = intervals / (_SLOW * usual_intervals(planner.space))
+        slow = intervals / (SLOW * usual_intervals(planner.space))
         prospect = -regret * math.expm1(-self._rate * max(intervals, _HORIZON))
         # Under noise the last of a large surface's regret lies in single groups, and comes slowly.
         slowness = planner.space.size * (1 if planner.posterior.likelihood.relative else 0.15)
