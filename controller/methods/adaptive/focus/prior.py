@@ -68,8 +68,6 @@ class FocusPrior(Prior):
         self._cells = self._scale**2 * np.r_[aperture.wiring.sizes, 0][: space.rows]
         self.coherent = np.r_[tangent.coherence > _COHERENT, True][: space.rows]
         self._gain = model.gain(tangent.centre)
-        # Sparse learning fits a rich channel too well. The factor is from furnished rooms.
-        self.overconfidence = 1 + min(1.5 * self.misfit, 1)
         mean, root = belief or (
             np.zeros(model.size),
             np.diag(powers.families[model.families] ** 0.5),
@@ -92,6 +90,11 @@ class FocusPrior(Prior):
     def faded(self) -> bool:
         """Whether readings have shown the focus to be far weaker than the search took it for."""
         return self._gain < _FADED
+
+    @property
+    def overconfidence(self) -> float:
+        """Sparse learning fits a rich channel too well. The factor is from furnished rooms."""
+        return 1 + min(1.5 * self.misfit, 1)
 
     def with_misfit(self, misfit: float) -> FocusPrior:
         misfits = self.powers.misfits * misfit / self.misfit
@@ -197,6 +200,15 @@ class FocusPrior(Prior):
 
 class _MovingFocus(FocusPrior):
     """The misfit changes too fast to be learned, and counts as noise."""
+
+    @property
+    def overconfidence(self) -> float:
+        return 2.0
+
+    def refitted(
+        self, posterior: Gaussian, evidence: tuple[FloatArray, FloatArray] | None
+    ) -> Prior:
+        return self
 
     def errors(self, mean: FloatArray, draws: FloatArray) -> tuple[AnyArray, AnyArray]:
         linear, exact = super().errors(mean, draws)

@@ -29,8 +29,6 @@ class Prior:
 
     coherent: AnyArray | bool = True
     """Of each row, whether changing its state can teach anything yet."""
-    overconfidence = 1.0
-    """The true regret over that which its posteriors expect."""
 
     def __init__(
         self,
@@ -45,6 +43,11 @@ class Prior:
         self.dtype = np.float64 if len(variances) <= FULL_SIZE else np.float32
         self.modes = np.asarray(np.empty((0, len(mean))) if modes is None else modes, self.dtype)
         self._white = np.repeat(variances / 2, 2).astype(self.dtype)
+
+    @property
+    def overconfidence(self) -> float:
+        """The true regret, over that which its posteriors expect."""
+        return 1.0
 
     def times(self, rows: FloatArray) -> FloatArray:
         """The covariance of each row's value with the state; shape (rows, state)."""

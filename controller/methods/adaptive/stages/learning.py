@@ -70,7 +70,7 @@ def polishing(run: Run) -> Stage:
         elif rule.met(run.claim, count) or (run.left == _CLOSING and count > 10 * _CLOSING):
             return "done"
         elif run.checkpoint is not None and count > 2 * checked + _CLOSING:
-            if (yield from loss_to_change(run.checkpoint, thorough=False)) > 0.5 and (
+            if (yield from loss_to_change(run, run.checkpoint, thorough=False)) > 0.5 and (
                 yield from confirmed(run)
             ):
                 return "changed"

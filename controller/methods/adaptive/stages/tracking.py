@@ -6,15 +6,17 @@ See docs/adaptive.md, "Tracking".
 from __future__ import annotations
 
 import math
+from collections.abc import Generator
 
 import numpy as np
 
 from controller.methods.adaptive.focus.prior import USUAL_DRIFT
 from controller.methods.adaptive.history import History
+from controller.methods.adaptive.planning.testing import USUAL_NOISE, excess_power
 from controller.methods.adaptive.run import Run, Stage
 from controller.methods.adaptive.space import TINY
-from controller.methods.adaptive.stages.verifying import loss_to_change
-from controller.methods.base import Search
+from controller.methods.adaptive.stages.verifying import CLEAN, EXCESSES, MOST_TESTS
+from controller.methods.base import Probe, Search
 
 _DRIFTS = (1e-7, 1e-1)  # the part of the channel's power that is renewed each interval
 _DRIFT_STEP = 0.15  # of its logarithm, each comparison
@@ -23,7 +25,8 @@ _BURST = 8  # comparisons
 _TOLERANCE = 0.8  # found by trial; the harvest changes little from 0.6 to 1.1
 _SMOOTHING = 0.02  # a comparison, of their cost and yield
 _TEST_SPACING = 32  # intervals
-_SUSPICION = 0.018  # of a move since the last test; one foreseen bit clears it
+_HAZARDS = np.array([0.0, 0.005, 0.01, 0.005])  # of each excess, between tests
+_SUSPICION = 0.05  # above which the test goes on
 _LONG_AGO = 64  # intervals; a cycle is shorter
 
 
@@ -61,6 +64,10 @@ class _Tracker:
         self._cost = 0.0  # the share of the power that a comparison forgoes
         self._yield = TINY  # the part of the regret that it removes
         self._trend = np.zeros(2 * run.space.size)  # d mean / d log covariance
+        self._weights = np.eye(len(EXCESSES))[0]
+        # Fixed now, or the detector would later be blamed for a move.
+        noise = self._planner.noise()
+        self._noises = USUAL_NOISE / 2 * (noise > CLEAN), max(noise, USUAL_NOISE)
         run.earlier = None
 
     def probes(self) -> Search:
@@ -77,9 +84,26 @@ class _Tracker:
                     yield from self._ask() if asking else self._deliver()
                     if run.changed:
                         return
-            if (yield from loss_to_change(planner, False, suspicion=_SUSPICION)) > 0.6:
+            if (yield from self._moved()):
                 return
             history.forget()
+
+    def _moved(self) -> Generator[Probe, bool, bool]:
+        """A sequential test whose evidence carries over from one time to the next."""
+        self._weights += _HAZARDS
+        for done in range(MOST_TESTS):
+            self._weights = yield from excess_power(
+                self._planner, EXCESSES, self._weights, self._noises
+            )
+            if done and self._weights[0] > 1 - _SUSPICION:
+                return False
+            if self._weights[0] < _SUSPICION / 10:
+                break
+        moved = self._weights[2:].sum() > 0.5
+        if self._weights[0] < 0.5:  # the posterior lags, and must catch up
+            self._drift = min(max(10 * self._drift, 10 * USUAL_DRIFT), _DRIFTS[1])
+        self._weights = np.eye(len(EXCESSES))[0]
+        return bool(moved)
 
     def _deliver(self) -> Search:
         yield self._run.space.probe(self._planner.decision.incumbent)

@@ -13,12 +13,12 @@ from controller.methods.adaptive.space import Settings, gaussian, joined, unit
 from controller.methods.base import Probe
 
 # The channel is as it was, or has moved a little, much, or altogether.
-_EXCESSES = np.array([0.0, 0.3, 3.0, 300.0])
-_CHANGES = np.array([0.2, 0.2, 0.6])  # how likely each of the last three is, given one
+EXCESSES = np.array([0.0, 0.3, 3.0, 300.0])
+_CHANGES = np.array([0.2, 0.4, 0.4])  # how likely each of the last three is, given one
 _SUSPICION = 0.1  # of a change, before the test
-_CLEARED = {True: 0.005, False: 0.01}  # the expected loss of share that passes, if thorough or not
+_CLEARED = 0.005  # the expected loss of share that passes
 _PROVEN = 0.99
-_MOST_TESTS = 24
+MOST_TESTS = 24
 _DISTANT = 0.8  # a rival that is expected to deliver more would win by noise alone
 _ROUNDS = 3  # that it must win
 _SAME = 0.75  # a repeated reading, over the first
@@ -32,12 +32,11 @@ def verifying(run: Run) -> Stage:
         if not (yield from run.ascents.holds()):
             loss = 1.0
         elif planner is not None and planner.space is not run.space:
-            loss = yield from loss_to_change(planner, thorough=False)  # of the beam
+            loss = yield from loss_to_change(run, planner, thorough=False)  # of the beam
     elif planner is not None:
-        noisy = run.noisy or planner.noise() > CLEAN
-        loss = yield from loss_to_change(run.checkpoint or planner, thorough=True, noisy=noisy)
+        loss = yield from loss_to_change(run, run.checkpoint or planner, thorough=True)
         if loss > 0.5 and not (yield from confirmed(run)):
-            loss = yield from loss_to_change(planner, thorough=True, noisy=noisy)
+            loss = yield from loss_to_change(run, planner, thorough=True)
         run.learn()
         if loss < 0.5 and (yield from _beaten(run, planner)):
             loss = 1.0
@@ -46,9 +45,7 @@ def verifying(run: Run) -> Stage:
     return "changed" if loss > 0.5 and claim > 0.5 else "holds"
 
 
-def loss_to_change(
-    planner: Planner, thorough: bool, noisy: bool = False, suspicion: float = _SUSPICION
-) -> Generator[Probe, bool, float]:
+def loss_to_change(run: Run, planner: Planner, thorough: bool) -> Generator[Probe, bool, float]:
     """A sequential test, which ends once a change is unlikely or proven.
 
     Returns the share that a change is expected to have cost. Only a `thorough` test looks for a
@@ -56,15 +53,13 @@ def loss_to_change(
     """
     if planner.space.size == 1:  # every setting is as good as any other
         return 0.0
-    weights, losses = np.r_[1 - suspicion, suspicion * _CHANGES], _EXCESSES / (1 + _EXCESSES)
-    least_noise = USUAL_NOISE * (noisy or not thorough)
+    weights, losses = np.r_[1 - _SUSPICION, _SUSPICION * _CHANGES], EXCESSES / (1 + EXCESSES)
+    noisy = run.noisy or (run.planner or planner).noise() > CLEAN
+    least_noise = USUAL_NOISE * noisy
     counted = slice(1 if thorough else 2, None)
-    for _ in range(_MOST_TESTS):
-        weights = yield from excess_power(planner, _EXCESSES, weights, (least_noise, 1))
-        if (
-            weights[counted].sum() > _PROVEN
-            or weights[counted] @ losses[counted] < _CLEARED[thorough]
-        ):
+    for _ in range(MOST_TESTS):
+        weights = yield from excess_power(planner, EXCESSES, weights, (least_noise, 1))
+        if weights[counted].sum() > _PROVEN or weights[counted] @ losses[counted] < _CLEARED:
             break
     loss = float(weights[counted] @ losses[counted])
     # Under noise, starting again after a small change would cost more than it gains.
