@@ -69,7 +69,7 @@ class PatternList:
 
     def append(self, row: bytes) -> None:
         self._rows += row
-        self._alphabet_of.append(len(self._alphabets or [None]) - 1)
+        self._alphabet_of.append(len(self._alphabets) - 1 if self._alphabets else 0)
 
     def finish(self) -> Patterns:
         rows = np.frombuffer(self._rows, self._type).reshape(len(self._alphabet_of), self._groups)

@@ -22,6 +22,7 @@ _LADDER_DB = (0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, math.inf)
 _CLIPPED_STEPS = 8  # what a rung may hide, when the rung before hid under one step
 _FINE_STEP, _ROUGH_STEP = 0.005, 0.1  # of a reading: for a gain, and for a power alone
 _SLIGHT_FLOOR = 0.02  # of a power
+_SAME_LEVEL = 1e-12  # of a reading: floating-point rounding, and no step of the meter
 _FLOOR_READINGS = 6
 _MOST_KEPT = 5000
 
@@ -49,8 +50,9 @@ class Scale:
     def step_at(self, level: float) -> float:
         """The most that rounding can hide. A step never shrinks with the level, nor outgrows it."""
         sizes = np.maximum(np.abs(self.seen[1:]), np.abs(self.seen[:-1]))
-        steps = np.diff(self.seen) * np.maximum(1, abs(level) / sizes)
-        return float(steps.min(initial=math.inf))
+        gaps = np.diff(self.seen)
+        steps = gaps * np.maximum(1, abs(level) / sizes)
+        return float(steps[gaps > _SAME_LEVEL * sizes].min(initial=math.inf))
 
 
 class Meter:

@@ -45,7 +45,7 @@ def require_sound(
     others = list(itertools.islice(trial_settings(prober.capabilities), _RANDOM_SETTINGS))
     response = None
     if prober.capabilities.power_control:
-        pairs = [(one, attenuated(one, _STEP_DB)) for one in (*settings, *others)]
+        pairs: list[Pair] = [(one, attenuated(one, _STEP_DB)) for one in (*settings, *others)]
         if sparing and prober.knows_levels:  # the pattern steps too, as a surface may be slow
             pairs[: len(settings)] = map(_to_silence, settings, (*settings[1:], settings[0]))
         ends = [pairs[n] for n in sorted({0, len(settings) - 1})]

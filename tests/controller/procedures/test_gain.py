@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from controller import Method, Setting, load_record, run
 from controller.procedures.gain.by_bits import TieSearch, run_searches
+from controller.procedures.gain.meter import Scale
 from controller.procedures.martingale import BettingMartingale
 from controller.procedures.named_setting import named_setting, uniform_setting
 from drivers.bench.config import load_bench
@@ -186,3 +187,9 @@ def test_fair_scores_rarely_reach_high_odds():
         evidence = BettingMartingale()
         reached += any(evidence.add(score) or evidence.odds >= 10 for score in scores)
     assert 0 < reached <= 40
+
+
+def test_a_coarse_converter_whose_levels_differ_by_rounding_gives_no_false_figure():
+    scale = Scale()
+    scale.add(np.array([-4.599479987080001e-09, -4.59947998708e-09, 0.0, 5.059427985788e-08]))
+    assert scale.step_at(0.0) == pytest.approx(4.6e-9, rel=1e-3)
