@@ -62,7 +62,6 @@ nav:
       - glossary.md
   - Theory:
       - adaptive.md
-      - adaptive-focus.md
       - statistics.md
       - paper.md
       - figures.md
