@@ -14,6 +14,7 @@ from controller.methods.adaptive.inference.prior import (
     Prior,
     diagonal_blocks,
 )
+from controller.methods.adaptive.space import AnyArray
 from drivers.interfaces import FloatArray
 
 _BLOCK_CELLS = 1 << 21  # unknowns x block size, for larger channels
@@ -29,9 +30,9 @@ class Gaussian:
     def __init__(self, prior: Prior) -> None:
         self.prior, self.mean = prior, prior.mean.copy()
         self._rank = 0
-        self._lost = np.empty((0, len(self.mean)), prior.dtype)
+        self._lost: AnyArray = np.empty((0, len(self.mean)), prior.dtype)
         # A draw z of the prior's errors becomes one of these by z - (z @ seen.T) @ lost.
-        self._seen = np.empty((0, prior.parts), prior.dtype)
+        self._seen: AnyArray = np.empty((0, prior.parts), prior.dtype)
 
     def times(self, rows: FloatArray) -> FloatArray:
         """The covariance of each row's value with the state; shape (rows, state)."""

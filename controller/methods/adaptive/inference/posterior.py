@@ -20,7 +20,9 @@ from drivers.interfaces import ComplexArray, FloatArray
 
 _DRAWS = 32  # of the channel, which show what linearising leaves; fewer of a large one
 _DAMPING = 0.75  # all sites move at once, and would overshoot
-_PASS_SPACING = 14  # a pass is made whenever the sites have grown by this fraction of themselves
+# A pass is made whenever the sites have grown by one part in so many. Readings say more, and get
+# the finer spacing while it is cheap.
+_PASS_SPACING = {False: 14, True: 70}
 _FIRST_PASSES = 6  # over a history that is read at once
 _MOST_SITES = {False: 6000, True: 512}  # in a small channel and a large one; then they are folded
 
@@ -91,7 +93,7 @@ class Posterior:
     @property
     def channel(self) -> ComplexArray:
         """The mean; shape (rows, antennas)."""
-        return self.as_channels(self.gaussian.mean[None])[0]
+        return np.asarray(self.as_channels(self.gaussian.mean[None])[0])
 
     def as_channels(self, states: AnyArray) -> AnyArray:
         """From shape (any, state) to (any, rows, antennas)."""
@@ -111,7 +113,7 @@ class Posterior:
         self.gaussian = Gaussian(prior)
         self._sites: list[_Site] = []
         self._evidence: tuple[FloatArray, FloatArray] | None = None
-        self._pass_due = _PASS_SPACING if self._pass_due > 1 else 1
+        self._pass_due = _PASS_SPACING[False] if self._pass_due > 1 else 1
         self.redraw()
 
     def redraw(self) -> None:
@@ -212,7 +214,8 @@ class Posterior:
         self._evidence = self.gaussian.condition(
             roots[:, None].astype(rows.dtype) * rises.rows, shifts / roots - roots * offsets
         )
-        self._pass_due = len(sites) + 1 + len(sites) // _PASS_SPACING
+        often = not likelihood.relative and self.space.size <= FULL_SIZE and len(sites) < FULL_SIZE
+        self._pass_due = len(sites) + 1 + len(sites) // _PASS_SPACING[often]
         self.redraw()
 
     def _unread(self, most: int | None = None) -> list[Observation]:

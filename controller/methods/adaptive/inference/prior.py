@@ -6,7 +6,7 @@ Amplitudes are in units where a random setting at full power delivers about 1.
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -40,9 +40,11 @@ class Prior:
         """`variances` has one entry for each complex unknown of the channel."""
         self.mean, self.antennas, self.parts = mean, antennas, 2 * len(variances)
         # In a large channel, moving the numbers is most of the work.
-        self.dtype = np.float64 if len(variances) <= FULL_SIZE else np.float32
-        self.modes = np.asarray(np.empty((0, len(mean))) if modes is None else modes, self.dtype)
-        self._white = np.repeat(variances / 2, 2).astype(self.dtype)
+        self.dtype: type[Any] = np.float64 if len(variances) <= FULL_SIZE else np.float32
+        self.modes: AnyArray = np.asarray(
+            np.empty((0, len(mean))) if modes is None else modes, self.dtype
+        )
+        self._white: AnyArray = np.repeat(variances / 2, 2).astype(self.dtype)
 
     @property
     def overconfidence(self) -> float:
@@ -96,7 +98,7 @@ class Prior:
         return self
 
     def _scatter_times(self, rows: FloatArray) -> FloatArray:
-        return rows * self._white
+        return np.asarray(rows * self._white)
 
     def _scatter_draw(self, rng: np.random.Generator, count: int) -> FloatArray:
         return np.asarray(
@@ -117,7 +119,7 @@ class BlockPrior(Prior):
         size = values.size // 2
         super().__init__(mean, np.full(size, antennas / size), antennas, modes)
         self._roots = (vectors * np.sqrt(values.clip(0))[:, None]).astype(self.dtype)
-        self._blocks = self._roots @ self._roots.mT
+        self._blocks: AnyArray = self._roots @ self._roots.mT
         self.fresh = Prior(mean[: 2 * size], np.full(size, antennas / size), antennas)
         """What drift draws from."""
 
@@ -192,7 +194,7 @@ def diagonal_blocks(rows: FloatArray, width: int) -> FloatArray:
     return np.asarray(split.transpose(0, 2, 1) @ split)
 
 
-def _by_block(rows: FloatArray, blocks: FloatArray) -> FloatArray:
+def _by_block(rows: AnyArray, blocks: AnyArray) -> FloatArray:
     split = rows.reshape(len(rows), len(blocks), -1).transpose(1, 0, 2)
     return np.asarray(split @ blocks).transpose(1, 0, 2).reshape(len(rows), -1)
 

@@ -30,7 +30,7 @@ _MOST_READINGS = 30  # in a search of one window, and more where the rest adds t
 _LEAST_GROUPS = 24  # fewer are learned one by one as quickly as a focus is found
 _MOST_ENTRIES = 1 << 16  # cells x antennas; a wavefront takes a hundred times as many numbers
 _QUICK = 100  # intervals: a clean detector that needs no more is not worth risking a search on
-_ALLOWANCE = {False: 0.15, True: 0.6}  # of what a clean detector needs with no layout, by noise
+_ALLOWANCE = {False: 0.15, True: 0.45}  # of what a clean detector needs with no layout, by noise
 _LONGEST_COLD = 900  # intervals; under a threshold, nothing but a focus is heard at all
 _TIES = 5  # rises beyond twice the falls, among coin tosses, before a threshold is suspected
 _FOCUSED_PROBE, _FOCUSED_ANSWER = 0.35, 0.5  # the `fit` of a dithered pattern, and of a best one
@@ -40,6 +40,7 @@ _THRESHOLDS = [Fault(threshold=share) for share in (0.01, 0.04, 0.1)]
 _FLOORS = [Fault(), Fault(floor=0.02)]
 
 _FIRST_DITHERS = 12  # an antenna, before the misfit is measured; they gain the most
+_EARLY_DITHERS = 32
 _COVERED = 0.85  # the least coherence of any group, for the whole surface to count as learned
 _CELLS_A_DITHER = 16  # bounds the wait for that
 _MOST_TESTS = 20
@@ -241,6 +242,9 @@ def refining(run: Run) -> Stage:
         run.adopt(planner)
         return "sharp"
     planner.steady = likelihood.relative
+    # On a large surface these gain much, and are a small loss if the focus then proves false.
+    for _ in range(_EARLY_DITHERS * likelihood.relative * (aperture.grid.size > 2 * _WINDOW)):
+        yield from run.ask()
     if likelihood.relative and (yield from _measured_misfit(run, roughly=True)) > _NO_FOCUS:
         return "refuted"
     run.adopt(planner, scale=1.0)
