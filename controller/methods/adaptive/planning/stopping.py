@@ -46,4 +46,6 @@ class StoppingRule:
             _NOISE_GAIN * planner.noise() * (self._target is None), _LEAST_GAINS[0], most
         )
         little = prospect < least and (self._asked > 2 / _SMOOTHING or regret < _LEAST_GAINS[0])
-        return slow > 2.5 or bool(little and (regret < _GOOD or slow > 1))
+        # Regret that lies in a distant optimum does not fall, and is no reason to go on.
+        good = min(regret, max(2 * planner.decision.local_regret, regret / 3)) < _GOOD
+        return slow > 2.5 or bool(little and (good or slow > 1))

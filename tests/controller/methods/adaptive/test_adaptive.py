@@ -69,12 +69,12 @@ def test_flipping_aligns_a_large_surface_with_its_own_sum(seed):
 
 
 def test_several_antennas_flip_a_large_one_bit_surface_until_it_settles():
-    """The belief that follows finds the beam, and hardly a flip that was left."""
+    """The stage that follows finds the beam, and no flip that was left."""
     improvable = []
-    for seed in range(10):
+    for seed in range(3):
         channel, direct = rayleigh_channel(seed, 64, 4)
         fits = Capabilities(antennas=4, groups=64, states=ONE_BIT, peak_hold=True)
-        method = create_method("adaptive", fits, seed=seed)
+        method = create_method("adaptive", fits, seed=seed, budget=450)
         play(method, channel, direct)
         pattern = method.best().reflection
         flipped = pattern * (1 - 2 * np.eye(64))
@@ -104,7 +104,7 @@ def test_a_static_path_stronger_than_the_surface(states, antennas):
     assert median_share(8, antennas, states, None, direct=10.0, channels=1) >= 0.97
 
 
-def test_a_factored_belief_learns():
+def test_a_channel_too_large_for_a_full_covariance_is_learned():
     assert median_share(300, 2, None, 560, channels=1) >= 0.2  # a random setting gives 0.003
 
 

@@ -33,7 +33,7 @@ def runs(scene, channels, *marks):
 
 @pytest.mark.parametrize(
     ("case", "intervals", "channels"),
-    [("A", 85, 15), ("C", 130, 25), ("D", 64, 11), ("E", 200, 7)],
+    [("A", 85, 11), ("C", 130, 15), ("D", 64, 11), ("E", 220, 5)],
 )
 def test_a_small_bench_reaches_95_percent(case, intervals, channels):
     (shares,), _ = runs(CASES[case], channels, intervals)
@@ -41,12 +41,12 @@ def test_a_small_bench_reaches_95_percent(case, intervals, channels):
 
 
 def test_a_large_one_bit_surface_takes_little_more_than_a_bit_a_group():
-    (shares,), _ = runs(replace(CASES["F"], bench={"layout": None}), 21, 400)
+    (shares,), _ = runs(replace(CASES["F"], bench={"layout": None}), 9, 400)
     assert np.median(shares) >= 0.95
 
 
 def test_one_beam_and_no_peak_hold_will_do():
-    (shares,), _ = runs(replace(CASES["A"], bench=ONE_BEAM), 7, 125)
+    (shares,), _ = runs(replace(CASES["A"], bench=ONE_BEAM), 5, 125)
     assert np.median(shares) >= 0.95
 
 

@@ -25,7 +25,7 @@ def medians(scene, count, marks):
 @pytest.mark.parametrize(
     ("case", "rooms", "claims"),
     [
-        ("I", 3, {60: 0.80, 160: 0.90}),
+        ("I", 3, {60: 0.80, 110: 0.88}),
         ("J", 1, {80: 0.70}),
         ("L", 1, {150: 0.85}),
         ("M", 1, {120: 0.85}),
