@@ -10,7 +10,7 @@ from controller.methods.adaptive.planning.planner import Planner
 from controller.methods.adaptive.space import TINY, Space
 
 _HORIZON = 200  # intervals, or as many as the run has taken if that is more
-_LEAST_GAINS = (0.004, 0.024)  # of the ideal, within that horizon
+_LEAST_GAINS = (0.004, 0.022)  # of the ideal, within that horizon
 _NOISE_GAIN = 0.4  # times the detector's noise: a smaller gain could hardly be measured
 _LARGE = 256  # unknowns
 _GOOD = 0.07  # the regret above which the slow start of a large surface is no reason to stop
