@@ -10,7 +10,8 @@ from controller.methods.adaptive.planning.planner import Planner
 from controller.methods.adaptive.space import TINY, Space
 
 _HORIZON = 200  # intervals, or as many as the run has taken if that is more
-_LEAST_GAINS = (0.004, 0.022)  # of the ideal, within that horizon
+# The least gain within that horizon, as a share: on the smallest bench and a large one.
+_CLEAN_GAINS, _NOISY_GAINS = (0.002, 0.004), (0.004, 0.022)
 _NOISE_GAIN = 0.4  # times the detector's noise: a smaller gain could hardly be measured
 _LARGE = 256  # unknowns
 _GOOD = 0.07  # the regret above which the slow start of a large surface is no reason to stop
@@ -41,11 +42,10 @@ class StoppingRule:
         prospect = -regret * math.expm1(-self._rate * max(intervals, _HORIZON))
         # Under noise the last of a large surface's regret lies in single groups, and comes slowly.
         slowness = planner.space.size * (1 if planner.posterior.likelihood.relative else 0.15)
-        most = np.interp(slowness, (0, _LARGE), _LEAST_GAINS)
-        least = np.clip(
-            _NOISE_GAIN * planner.noise() * (self._target is None), _LEAST_GAINS[0], most
-        )
-        little = prospect < least and (self._asked > 2 / _SMOOTHING or regret < _LEAST_GAINS[0])
+        clean = np.interp(planner.space.size, (0, _LARGE), _CLEAN_GAINS)
+        most = np.interp(slowness, (0, _LARGE), _NOISY_GAINS)
+        least = np.clip(_NOISE_GAIN * planner.noise() * (self._target is None), clean, most)
+        little = prospect < least and (self._asked > 2 / _SMOOTHING or regret < clean)
         # Regret that lies in a distant optimum does not fall, and is no reason to go on.
         good = min(regret, max(2 * planner.decision.local_regret, regret / 3)) < _GOOD
         return slow > 2.5 or bool(little and (good or slow > 1))
