@@ -9,7 +9,14 @@ import numpy as np
 from controller.methods.adaptive.inference.prior import FULL_SIZE
 from controller.methods.adaptive.planning.stopping import usual_intervals
 from controller.methods.adaptive.run import Run, Stage
-from controller.methods.adaptive.stages import flipping, focusing, learning, tracking, verifying
+from controller.methods.adaptive.stages import (
+    flipping,
+    focusing,
+    learning,
+    refining,
+    tracking,
+    verifying,
+)
 
 _MOST_ROWS = 20  # with more, only flipping beats learning pattern and beam together
 _SURE = 0.975  # a claim that no other optimum is likely to beat
@@ -75,7 +82,7 @@ def _may_restart(run: Run) -> bool:
 
 STAGES: dict[str, tuple[Callable[[Run], Stage], Callable[[Run], bool]]] = {
     "searching": (focusing.searching, _may_search),
-    "refining": (focusing.refining, lambda run: True),
+    "refining": (refining.refining, lambda run: True),
     "rechecking": (learning.rechecking, _may_recheck),
     "flipping": (flipping.flipping, _may_flip),
     "surface": (learning.surface, _may_learn_surface),

@@ -13,7 +13,7 @@ from controller.methods.adaptive.planning.planner import LEAST_POWER, Planner
 from controller.methods.adaptive.planning.stopping import StoppingRule, usual_intervals
 from controller.methods.adaptive.run import Run, Stage
 from controller.methods.adaptive.space import TINY, BeamSpace, Settings, Space, SurfaceSpace
-from controller.methods.adaptive.stages.focusing import outgrown
+from controller.methods.adaptive.stages.refining import outgrown
 from controller.methods.adaptive.stages.verifying import confirmed, loss_to_change
 from controller.methods.base import Probe, Search
 from drivers.interfaces import ComplexArray
