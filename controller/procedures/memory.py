@@ -10,7 +10,8 @@ from drivers.bench.config import BenchConfig
 from drivers.errors import InputError
 
 # Peaks by tracemalloc, rounded up. An unknown is one antenna's path through one group.
-_ADAPTIVE_BYTES_AN_UNKNOWN = 1300
+_ADAPTIVE_BYTES_AN_UNKNOWN = 1500
+_BYTES_AN_UNKNOWN_AND_SITE, _MOST_SITES = 75, 512  # older sites are folded into the prior
 _ADAPTIVE_BYTES_A_GROUP = 3500
 _OTHER_BYTES_AN_UNKNOWN = 100
 _BYTES_A_GROUP_AND_STATE = 26
@@ -30,7 +31,8 @@ def needed_bytes(method: str, config: BenchConfig, budget: int | None) -> int:
         return shared + _OTHER_BYTES_AN_UNKNOWN * unknowns
     probes = _KEPT_PROBES if budget is None else min(budget, _KEPT_PROBES)
     a_group = _ADAPTIVE_BYTES_A_GROUP + _BYTES_A_COEFFICIENT * probes
-    return shared + _ADAPTIVE_BYTES_AN_UNKNOWN * unknowns + a_group * groups
+    an_unknown = _ADAPTIVE_BYTES_AN_UNKNOWN + _BYTES_AN_UNKNOWN_AND_SITE * min(probes, _MOST_SITES)
+    return shared + an_unknown * unknowns + a_group * groups
 
 
 def free_bytes() -> int:

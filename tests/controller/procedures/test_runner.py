@@ -71,7 +71,7 @@ def test_a_record_keeps_the_channel_estimate_where_there_is_one(tmp_path):
 def test_a_run_that_would_not_fit_in_memory_is_refused_before_any_rf(monkeypatch):
     monkeypatch.setattr(memory, "free_bytes", lambda: 150e6)
     with WorldBench({"surface.rows": 64, "surface.columns": 64, "transmitter.antennas": 32}) as b:
-        with pytest.raises(InputError, match=r"needs about 0\.3 GB.*fewer groups"):
+        with pytest.raises(InputError, match=r"needs about 5\.3 GB.*fewer groups"):
             run(b, "adaptive")
         assert b.world.intervals == 0
         assert run(b, "greedy", budget=3).status == "done"
