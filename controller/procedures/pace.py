@@ -104,7 +104,7 @@ class WorkProgress:
 
 def _with_claim(progress: Progress, latest: Interval) -> Progress:
     share = latest.method.expected_share if latest.method else None
-    if share is None or not math.isfinite(share):
+    if not share or not math.isfinite(share):  # 0: it has nothing to claim yet
         return progress
     # Rounded down: a method is never sure of all of it.
     claim = f"estimates {min(math.floor(100 * share), 99)}% of the ideal power"
