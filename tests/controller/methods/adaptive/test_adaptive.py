@@ -105,7 +105,7 @@ def test_a_static_path_stronger_than_the_surface(states, antennas):
 
 
 def test_a_channel_too_large_for_a_full_covariance_is_learned():
-    assert median_share(300, 2, None, 560, channels=1) >= 0.2  # a random setting gives 0.003
+    assert median_share(300, 2, None, 700, channels=1) >= 0.25  # a random setting gives 0.003
 
 
 def test_the_scale_of_the_channel_and_of_the_power_change_nothing():

@@ -33,7 +33,7 @@ def runs(scene, channels, *marks):
 
 @pytest.mark.parametrize(
     ("case", "intervals", "channels"),
-    [("A", 85, 11), ("C", 130, 15), ("D", 64, 11), ("E", 220, 5)],
+    [("A", 85, 61), ("C", 130, 25), ("D", 64, 15), ("E", 200, 19)],
 )
 def test_a_small_bench_reaches_95_percent(case, intervals, channels):
     (shares,), _ = runs(CASES[case], channels, intervals)
@@ -41,12 +41,12 @@ def test_a_small_bench_reaches_95_percent(case, intervals, channels):
 
 
 def test_a_large_one_bit_surface_takes_little_more_than_a_bit_a_group():
-    (shares,), _ = runs(replace(CASES["F"], bench={"layout": None}), 9, 400)
+    (shares,), _ = runs(replace(CASES["F"], bench={"layout": None}), 41, 355)
     assert np.median(shares) >= 0.95
 
 
 def test_one_beam_and_no_peak_hold_will_do():
-    (shares,), _ = runs(replace(CASES["A"], bench=ONE_BEAM), 5, 125)
+    (shares,), _ = runs(replace(CASES["A"], bench=ONE_BEAM), 11, 125)
     assert np.median(shares) >= 0.95
 
 
@@ -58,7 +58,7 @@ def test_one_beam_and_no_peak_hold_will_do():
     ],
 )
 def test_it_stops_soon_after_it_is_done(scene, most):
-    (shares,), lengths = runs(scene, 3, END)
+    (shares,), lengths = runs(scene, 9, END)
     assert np.median(lengths) <= most
     assert np.median(shares) >= 0.97
 
@@ -69,5 +69,5 @@ def test_it_stops_soon_after_it_is_done(scene, most):
 )
 def test_it_finds_a_level_that_the_detector_hears(of_ideal, intervals):
     """This is what the detector's models, its checks and the changes of level are for."""
-    (shares,), _ = runs(fading(8, 4, of_ideal=of_ideal, bench=ONE_BEAM), 3, intervals)
+    (shares,), _ = runs(fading(8, 4, of_ideal=of_ideal, bench=ONE_BEAM), 9, intervals)
     assert np.median(shares) >= 0.93

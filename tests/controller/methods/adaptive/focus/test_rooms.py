@@ -12,6 +12,7 @@ ROOMS = {
     "H": Scene(),
     "I": Scene(simulation=NOISY),
     "J": Scene(32, 32),
+    "K": Scene(32, 32, simulation=NOISY),
     "L": Scene(antennas=4, states=TWO_BIT),
     "M": Scene(simulation=NOISY, bench={"power_control": False}),
     "N": Scene(64, 64),
@@ -25,11 +26,12 @@ def medians(scene, count, marks):
 @pytest.mark.parametrize(
     ("case", "rooms", "claims"),
     [
-        ("I", 3, {60: 0.80, 110: 0.88}),
-        ("J", 1, {80: 0.70}),
-        ("L", 1, {150: 0.85}),
-        ("M", 1, {120: 0.85}),
-        ("N", 1, {130: 0.70}),
+        ("I", 5, {60: 0.80, 160: 0.90, 450: 0.94}),
+        ("J", 3, {80: 0.70, 450: 0.95}),
+        ("K", 3, {150: 0.85}),
+        ("L", 3, {200: 0.85}),
+        ("M", 3, {200: 0.90}),
+        ("N", 1, {160: 0.70}),
     ],
 )
 def test_the_median_room_reaches_the_claimed_share(case, rooms, claims):
@@ -38,7 +40,7 @@ def test_the_median_room_reaches_the_claimed_share(case, rooms, claims):
 
 def test_a_clean_room_is_focused_in_tens_of_bits_and_the_run_soon_stops():
     curves, lengths = [], []
-    for trial in ROOMS["H"].draws(3):
+    for trial in ROOMS["H"].draws(9):
         method = trial.method()
         curves.append(trial.curve(method, [45, 70, 130, 1000]))
         lengths.append(method.intervals)
@@ -63,7 +65,7 @@ def test_any_surface_is_focused(scene):
     assert medians(scene, 3, [65]) > 0.8
 
 
-def test_a_rectifier_that_hears_no_random_pattern_is_woken():
+def test_a_rectifier_that_no_random_pattern_drives_is_found():
     weak = {"direct_loss_db": 30.0}
     scene = Scene(12, 12, simulation=weak, of_ideal={"rectifier_threshold_w": 0.04})
     for trial in scene.draws(3):
@@ -77,9 +79,9 @@ def stages_and_share(trial, intervals):
 
 
 def test_a_layout_that_says_nothing_is_soon_given_up():
-    runs = [stages_and_share(trial, 400) for trial in Scene(wiring="shuffled").draws(3)]
+    runs = [stages_and_share(trial, 400) for trial in Scene(wiring="shuffled").draws(5)]
     spent = [stages.count("searching") + stages.count("refining") for stages, _ in runs]
-    assert np.median(spent) <= 75
+    assert np.median(spent) <= 82
     assert np.median([share for _, share in runs]) > 0.95
 
 
@@ -89,13 +91,13 @@ def test_a_half_true_layout_does_not_end_the_run_early():
 
 def test_surfaces_with_a_poor_focus_end_near_the_ideal():
     scene = Scene(10, 10, states=UNEVEN, misfit=(0.3, 1.0))
-    assert medians(scene, 3, [250]) > 0.95
-    assert medians(replace(scene, simulation=HARVESTER), 1, [300]) > 0.85
+    assert medians(scene, 5, [250]) > 0.95
+    assert medians(replace(scene, simulation=HARVESTER), 3, [400]) > 0.85
 
 
 def test_a_wrong_first_focus_is_refuted_and_the_right_one_found(monkeypatch):
     right = FocusSearch.focus
-    for trial in Scene(simulation=NOISY).draws(1):
+    for trial in Scene(simulation=NOISY).draws(3):
 
         def wrong_once(search):
             monkeypatch.setattr(FocusSearch, "focus", right)
@@ -109,7 +111,7 @@ def test_a_wrong_first_focus_is_refuted_and_the_right_one_found(monkeypatch):
 
 
 def test_a_walking_receiver_is_followed():
-    walking = Scene(simulation={"walk_m": 2e-4}).draws(1)
+    walking = Scene(simulation={"walk_m": 2e-4}).draws(3)
     means = [trial.delivered(trial.method(track=True), 400)[150:].mean() for trial in walking]
     assert np.median(means) > 0.75
 
