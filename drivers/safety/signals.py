@@ -4,6 +4,7 @@ Ctrl-Z.
 
 from __future__ import annotations
 
+import os
 import signal
 import sys
 import threading
@@ -139,6 +140,21 @@ def _restore_handlers() -> None:
     while _replaced:
         number, handler = _replaced.popitem()
         signal.signal(number, handler)
+    _unblock_after_fork()
 
 
+def _block_for_fork() -> None:
+    """Python drops a signal that reaches a new fork while our handler is still in place."""
+    if sys.platform != "win32" and (ours := set(_replaced)):
+        _forking.blocked = ours - signal.pthread_sigmask(signal.SIG_BLOCK, ours)
+
+
+def _unblock_after_fork() -> None:
+    if sys.platform != "win32" and (blocked := vars(_forking).pop("blocked", None)):
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, blocked)
+
+
+_forking = threading.local()
+if sys.platform != "win32":
+    os.register_at_fork(before=_block_for_fork, after_in_parent=_unblock_after_fork)
 in_each_fork(_restore_handlers)

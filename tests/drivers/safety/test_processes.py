@@ -125,3 +125,18 @@ def test_the_guard_can_read_a_time_limit_that_numpy_worked_out(monkeypatch):
     monkeypatch.setattr("drivers.safety.guard.Child", lambda *_: child)
     Guard(load_bench("paper"), (), []).beat(np.float64(2.5))
     assert list(map(float, lines)) == [2.5]
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="forks")
+def test_a_signal_at_the_moment_of_a_fork_is_not_lost():
+    script = (
+        "import os, signal, time\n"
+        "os.register_at_fork(after_in_child=lambda: signal.raise_signal(signal.SIGTERM))\n"
+        "from drivers.safety.signals import signals_raise\n"
+        "with signals_raise():\n"
+        "    if not os.fork():\n"
+        "        os._exit(0)\n"
+        "    assert os.waitstatus_to_exitcode(os.wait()[1]) == -signal.SIGTERM\n"
+        "    assert not signal.pthread_sigmask(signal.SIG_BLOCK, [])\n"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True, timeout=60)
