@@ -148,6 +148,9 @@ def replies(url, requests):
     """What a board answers, up to a last request that marks the end."""
     lines = []
     with serial.serial_for_url(url, timeout=PATIENT_S) as port:
+        port.write(frame(b"IFF"))
+        while not (line := port.readline()).startswith(b"<IFF"):
+            assert line  # a banner, which opening the port may or may not have discarded
         for request in requests:
             port.write(request + frame(b"IFF"))
             while not (line := port.readline()).startswith(b"<IFF"):
